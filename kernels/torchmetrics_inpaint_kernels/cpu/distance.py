@@ -1,0 +1,221 @@
+"""Distances between 9x9 patches, and their gradients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ..gradients import differentiable
+from .runtime import Array, array, grain_for, helper, kernel, mirror, run, unravel
+from .simd import patch_sums
+
+_SAME_PLACE = np.zeros((0, 4), np.int32)
+_C1, _C2 = 0.01**2, 0.03**2
+
+
+@helper
+def _moments(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> tuple[Any, Any, Any, Any]:
+    share = type(s)(1 / 81)
+    mean_s, mean_d = s * share, d * share
+    return mean_s + centre, ss * share - mean_s * mean_s, mean_d, dd * share - mean_d * mean_d
+
+
+@helper
+def _terms(mean_s: Any, var_s: Any, mean_d: Any, var_d: Any) -> tuple[Any, Any, Any, Any]:
+    """The luminance and structure terms of DSSIM, and their denominators."""
+    real = type(mean_s)
+    brightness = real(0.5) * (mean_s * mean_s + mean_d * mean_d) + real(_C1)
+    contrast = real(0.5) * (var_s + var_d) + real(_C2)
+    return mean_d * mean_d / brightness, var_d / contrast, brightness, contrast
+
+
+@helper
+def _dssim(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> Any:
+    mean_s, var_s, mean_d, var_d = _moments(s, ss, d, dd, centre)
+    luminance, structure, _, _ = _terms(mean_s, var_s, mean_d, var_d)
+    return luminance + structure - luminance * structure
+
+
+@helper
+def _patch(flat: Array, height: int, width: int, n: int, y: int, x: int, spare: Array) -> tuple[Array, int, int]:
+    """An array, offset and stride at which the patch can be read: in place, or mirrored into ``spare``."""
+    if 4 <= y < height - 4 and 4 <= x < width - 4:
+        return flat, (n * height + y - 4) * width + x - 4, width
+    for j in range(9):
+        row = (n * height + mirror(y + j - 4, height)) * width
+        for i in range(9):
+            spare[9 * j + i] = flat[row + mirror(x + i - 4, width)]
+    return spare, 0, 9
+
+
+@helper
+def _matched_range(
+    a: Array, a_shape: Any, b: Array, b_shape: Any, points: Array, field: Array, dssim: bool, spare: Array, out: Array
+) -> None:
+    for i in range(len(points)):
+        n, y, x = unravel(points[i], a_shape[1], a_shape[2])
+        first, at, step = _patch(a, a_shape[1], a_shape[2], n, y, x, spare[0])
+        second, to, stride = _patch(b, b_shape[1], b_shape[2], field[i, 0], field[i, 1], field[i, 2], spare[1])
+        s, ss, d, dd = patch_sums(first, at, step, second, to, stride)
+        centre = first[at + 4 * step + 4] + second[to + 4 * stride + 4]
+        out[i] = _dssim(s, ss, d, dd, centre) if dssim else dd / 81
+
+
+@kernel
+def _matched(start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, out: Array) -> None:
+    spare = np.empty((2, 81), a.dtype)
+    part = slice(start, stop)
+    _matched_range(a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, out[part])
+
+
+@helper
+def _nine(values: Array, x: int) -> Any:
+    first = values[x] + values[x + 1] + values[x + 2]
+    return first + (values[x + 3] + values[x + 4] + values[x + 5]) + (values[x + 6] + values[x + 7] + values[x + 8])
+
+
+@helper
+def _column_sums(
+    a: Array, b: Array, rows: Array, left: int, count: int, s: Array, ss: Array, d: Array, dd: Array
+) -> None:
+    """Sums down nine rows, three at a time, so that the loop has few enough streams to vectorise."""
+    one = a.dtype.type(1)
+    for x in range(count):
+        s[x] = ss[x] = d[x] = dd[x] = 0
+    for j in range(0, 9, 3):
+        a0, a1, a2 = a[rows[j], left:], a[rows[j + 1], left:], a[rows[j + 2], left:]
+        b0, b1, b2 = b[rows[j], left:], b[rows[j + 1], left:], b[rows[j + 2], left:]
+        for x in range(count):
+            u, v, w = a0[x] + b0[x] - one, a1[x] + b1[x] - one, a2[x] + b2[x] - one
+            s[x] += u + v + w
+            ss[x] += u * u + v * v + w * w
+        for x in range(count):
+            u, v, w = a0[x] - b0[x], a1[x] - b1[x], a2[x] - b2[x]
+            d[x] += u + v + w
+            dd[x] += u * u + v * v + w * w
+
+
+@helper
+def _aligned_range(a: Array, b: Array, points: Array, dssim: bool, rows: Array, sums: Array, out: Array) -> None:
+    _, height, width = a.shape
+    real = out.dtype.type
+    s, ss, d, dd = sums[0], sums[1], sums[2], sums[3]
+    i = 0
+    while i < len(points):
+        n, y, x = unravel(points[i], height, width)
+        length = min(width - x, len(points) - i)
+        if points[i + length - 1] != points[i] + length - 1:
+            length = 1
+            while points[i + length] == points[i] + length:
+                length += 1
+        for j in range(9):
+            rows[j] = mirror(y + j - 4, height)
+        left, right = max(x - 4, 0), min(x + length + 4, width)
+        skip = left - (x - 4)
+        _column_sums(a[n], b[n], rows, left, right - left, s[skip:], ss[skip:], d[skip:], dd[skip:])
+        for side in range(8):
+            column = side if side < 4 else length + side
+            source = mirror(x - 4 + column, width) - (x - 4)
+            for k in range(4):
+                sums[k, column] = sums[k, source]
+        values = out[i:]
+        if dssim:
+            for k in range(length):
+                values[k] = _dssim(_nine(s, k), _nine(ss, k), _nine(d, k), _nine(dd, k), real(1))
+        else:
+            for k in range(length):
+                values[k] = _nine(dd, k) * real(1 / 81)
+        i += length
+
+
+@kernel
+def _aligned(start: int, stop: int, a: Array, b: Array, points: Array, dssim: bool, out: Array) -> None:
+    """Points that follow each other in a row share their column sums."""
+    sums = np.empty((4, a.shape[2] + 8), a.dtype)
+    _aligned_range(a, b, points[start:stop], dssim, np.empty(9, np.int64), sums, out[start:stop])
+
+
+@helper
+def _slopes(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """81 times a pixel's gradient is ``s0 + s1 * (s - mean_s) ± (d0 + d1 * (d - mean_d))``, + for a and - for b."""
+    mean_s, var_s, mean_d, var_d = _moments(s, ss, d, dd, centre)
+    luminance, structure, brightness, contrast = _terms(mean_s, var_s, mean_d, var_d)
+    by_mean, by_spread = (1 - structure) / brightness, (1 - luminance) / contrast
+    s0, s1 = -by_mean * luminance * mean_s, -by_spread * structure
+    return s0, s1, by_mean * (2 - luminance) * mean_d, by_spread * (2 - structure), mean_s, mean_d
+
+
+@helper
+def _backward_range(
+    a: Array, a_shape: Any, b: Array, b_shape: Any, points: Array, field: Array, dssim: bool, spare: Array,
+    upstream: Array, sign: int, out: Array,
+) -> None:  # fmt: skip
+    real = out.dtype.type
+    _, height, width = out.shape
+    for i in range(len(points)):
+        if upstream[i] == 0:
+            continue
+        n, y, x = unravel(points[i], a_shape[1], a_shape[2])
+        m, v, u = (np.int64(field[i, 0]), np.int64(field[i, 1]), np.int64(field[i, 2])) if len(field) else (n, y, x)
+        first, at, step = _patch(a, a_shape[1], a_shape[2], n, y, x, spare[0])
+        second, to, stride = _patch(b, b_shape[1], b_shape[2], m, v, u, spare[1])
+        s0, s1, d0, d1, mean_s, mean_d = 0.0, 0.0, 0.0, 2.0, 0.0, 0.0
+        if dssim:
+            s, ss, d, dd = patch_sums(first, at, step, second, to, stride)
+            centre = first[at + 4 * step + 4] + second[to + 4 * stride + 4]
+            s0, s1, d0, d1, mean_s, mean_d = _slopes(s, ss, d, dd, centre)
+        scale = upstream[i] / 81
+        constant = real(scale * (s0 - s1 * mean_s + sign * (d0 - d1 * mean_d)))
+        by_s, by_d = real(scale * s1), real(scale * sign * d1)
+        if sign < 0:
+            n, y, x = m, v, u
+        for j in range(9):
+            row, p, q = out[n, mirror(y + j - 4, height)], first[at + j * step :], second[to + j * stride :]
+            if 4 <= x < width - 4:
+                row = row[x - 4 :]
+                for k in range(9):
+                    row[k] += constant + by_s * (p[k] + q[k]) + by_d * (p[k] - q[k])
+            else:
+                for k in range(9):
+                    row[mirror(x + k - 4, width)] += constant + by_s * (p[k] + q[k]) + by_d * (p[k] - q[k])
+
+
+@kernel
+def _backward(
+    start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, upstream: Array, sign: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """Work items are frames of ``a``."""
+    area = a.shape[1] * a.shape[2]
+    part = slice(np.searchsorted(points, start * area), np.searchsorted(points, stop * area))
+    spare = np.empty((2, 81), a.dtype)
+    _backward_range(
+        a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, upstream[part], sign, out
+    )
+
+
+def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, distance: str) -> Tensor:
+    dssim = distance == "dssim"
+
+    def forward(a: Tensor, b: Tensor) -> Tensor:
+        out = a.new_empty(len(points))
+        if field is None:
+            run(_aligned, len(out), array(a), array(b), array(points), dssim, out.numpy(), grain=grain_for(6))
+        else:
+            pair = array(a), array(b), array(points), array(field)
+            run(_matched, len(out), *pair, dssim, out.numpy(), grain=grain_for(40))
+        return out
+
+    def backward(upstream: Tensor, needed: Sequence[bool], a: Tensor, b: Tensor) -> list[Tensor | None]:
+        pair = array(a), array(b), array(points), _SAME_PLACE if field is None else array(field)
+        gradients: list[Tensor | None] = [None, None]
+        for side, (planes, sign) in enumerate(((a, 1), (b, -1))):
+            if needed[side]:
+                gradients[side] = out = planes.new_zeros(planes.shape)
+                # Matches from two frames can land in one frame of b, so that gradient takes one thread.
+                grain = 1 if sign > 0 or field is None else len(a)
+                run(_backward, len(a), *pair, dssim, array(upstream), sign, out.numpy(), grain=grain)
+        return gradients
+
+    return differentiable(forward, backward, a, b)

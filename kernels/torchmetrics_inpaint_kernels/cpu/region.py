@@ -1,0 +1,128 @@
+"""The region's points, and sums over them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..gradients import differentiable
+from .convert import any_set, bytes_of
+from .runtime import Array, array, grain_for, kernel, run
+
+
+@kernel
+def _region(start: int, stop: int, hole: Array, radius: int, counts: Array, ends: Array, points: Array) -> None:
+    """Count each frame's points or, once ``points`` has room, list them."""
+    _, height, width = hole.shape
+    used = np.empty(height, np.bool_)
+    line, grown = np.empty(width + 2 * radius, np.uint8), np.empty(width, np.uint8)
+    inner = line[radius:]
+    for n in range(start, stop):
+        for y in range(height):
+            used[y] = any_set(hole[n, y])
+        count = 0
+        for y in range(height):
+            empty = True
+            for near in range(max(y - radius, 0), min(y + radius + 1, height)):
+                if used[near]:
+                    if empty:
+                        line[:] = 0
+                        empty = False
+                    row = hole[n, near]
+                    for x in range(width):
+                        inner[x] |= row[x]
+            if empty:
+                continue
+            grown[:] = 0
+            for shift in range(2 * radius + 1):
+                row = line[shift:]
+                for x in range(width):
+                    grown[x] |= row[x]
+            if len(points):
+                listed, first = points[ends[n] - counts[n] :], (n * height + y) * width
+                for x in range(width):
+                    if grown[x]:
+                        listed[count] = first + x
+                        count += 1
+            else:
+                for x in range(width):
+                    count += grown[x] != 0
+        counts[n] = count
+
+
+def region_points(hole: Tensor, radius: int) -> Tensor:
+    mask, counts = bytes_of(hole), np.empty(len(hole), np.int64)
+    grain = grain_for(hole[0].numel() // 2)
+    run(_region, len(hole), mask, radius, counts, counts, counts[:0], grain=grain)
+    points = torch.empty(int(counts.sum()), dtype=torch.int64, device="cpu")
+    if len(points):
+        run(_region, len(hole), mask, radius, counts, counts.cumsum(), points.numpy(), grain=grain)
+    return points
+
+
+def _starts(points: Tensor, shape: tuple[int, int, int]) -> Array:
+    return np.searchsorted(array(points), np.arange(shape[0] + 1) * (shape[1] * shape[2]))
+
+
+def frame_counts(points: Tensor, shape: tuple[int, int, int]) -> Tensor:
+    return torch.from_numpy(np.diff(_starts(points, shape)))
+
+
+@kernel
+def _slots(start: int, stop: int, points: Array, starts: Array, area: int, out: Array) -> None:
+    out[start * area : stop * area] = -1
+    for i in range(starts[start], starts[stop]):
+        out[points[i]] = i
+
+
+def slot_map(points: Tensor, shape: tuple[int, int, int]) -> Tensor:
+    out, area = torch.empty(shape, dtype=torch.int32, device="cpu"), shape[1] * shape[2]
+    run(_slots, shape[0], array(points), _starts(points, shape), area, out.numpy().ravel(), grain=grain_for(area))
+    return out
+
+
+@kernel
+def _sums(start: int, stop: int, values: Array, starts: Array, out: Array) -> None:
+    for n in range(start, stop):
+        total = 0.0
+        for value in values[starts[n] : starts[n + 1]]:
+            total += value
+        out[n] = total
+
+
+def frame_sums(values: Tensor, points: Tensor, shape: tuple[int, int, int]) -> Tensor:
+    starts = _starts(points, shape)
+
+    def forward(values: Tensor) -> Tensor:
+        out = values.new_empty(shape[0])
+        run(_sums, shape[0], array(values), starts, out.numpy(), grain=grain_for(len(values) // shape[0]))
+        return out
+
+    return differentiable(forward, lambda up, *_: [torch.from_numpy(np.repeat(array(up), np.diff(starts)))], values)
+
+
+def hole_areas(hole: Tensor) -> Tensor:
+    return torch.tensor([np.count_nonzero(frame) for frame in array(hole)], device="cpu")
+
+
+@kernel
+def _cross(start: int, stop: int, mask: Array, steps: int, out: Array) -> None:
+    _, height, width = mask.shape
+    for n in range(start, stop):
+        out[n] = 0
+        for y in range(height):
+            if not any_set(mask[n, y]):
+                continue
+            for near in range(max(y - steps, 0), min(y + steps + 1, height)):
+                reach = min(steps - abs(near - y), width - 1)
+                for shift in range(-reach, reach + 1):
+                    source, target = mask[n, y, max(-shift, 0) :], out[n, near, max(shift, 0) :]
+                    for x in range(width - abs(shift)):
+                        target[x] |= source[x]
+
+
+def dilate_cross(mask: Tensor, steps: int) -> Tensor:
+    out = mask.new_empty(mask.shape)
+    planes = (-1, *mask.shape[-2:])
+    source, target = bytes_of(mask).reshape(planes), out.view(torch.uint8).numpy().reshape(planes)
+    run(_cross, len(source), source, steps, target, grain=grain_for(source[0].size))
+    return out

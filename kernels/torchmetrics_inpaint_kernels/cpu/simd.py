@@ -1,0 +1,158 @@
+"""Vector code that LLVM does not find by itself, written as portable IR.
+
+The functions take flat arrays and element offsets, and check no bounds.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
+_ROW_BYTES = 32
+
+
+def _address(context: Any, builder: Any, kind: Any, values: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, values).data, [offset])
+
+
+def _load(builder: Any, address: Any, element: Any, lanes: int) -> Any:
+    return builder.load(builder.bitcast(address, ir.VectorType(element, lanes).as_pointer()), align=1)
+
+
+def _pick(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes)))
+
+
+def _total(builder: Any, vector: Any, add: Any) -> Any:
+    while (lanes := vector.type.count) > 1:
+        vector = add(_pick(builder, vector, range(lanes // 2)), _pick(builder, vector, range(lanes // 2, lanes)))
+    return builder.extract_element(vector, _I32(0))
+
+
+def _weighted_ssd(rows: Sequence[int], weights: Sequence[int]) -> Any:
+    """Make ``ssd(a, a_offset, b, b_offset, stride)`` over these rows of two patches. A row reads up to 32 bytes."""
+    padded = [*weights, *[0] * (_ROW_BYTES - len(weights))]
+    half = _ROW_BYTES // 2
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        corners = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
+        narrow, wide = ir.VectorType(_I16, half), ir.VectorType(_I32, half)
+        total = ir.Constant(ir.VectorType(_I32, half // 2), None)
+        for row in rows:
+            starts = [builder.gep(corner, [builder.mul(arguments[4], arguments[4].type(row))]) for corner in corners]
+            for first in range(0, len(weights), half):
+                a, b = (builder.zext(_load(builder, builder.gep(s, [_I32(first)]), _I8, half), narrow) for s in starts)
+                difference = builder.sub(a, b)
+                weighted = builder.mul(difference, ir.Constant(narrow, padded[first : first + half]))
+                squares = builder.mul(builder.sext(difference, wide), builder.sext(weighted, wide))
+                # Widen, multiply and add pairs is one instruction on x86.
+                even, odd = (_pick(builder, squares, range(i, half, 2)) for i in (0, 1))
+                total = builder.add(total, builder.add(even, odd))
+        return builder.sext(_total(builder, total, builder.add), ir.IntType(64))
+
+    @intrinsic
+    def ssd(typing: Any, a: Any, a_offset: Any, b: Any, b_offset: Any, stride: Any) -> Any:
+        return types.int64(a, types.int64, b, types.int64, types.int64), generate
+
+    return ssd
+
+
+ssd_3_rows_of_9 = _weighted_ssd((0, 4, 8), [1] * 27)
+ssd_6_rows_of_9 = _weighted_ssd((1, 2, 3, 5, 6, 7), [1] * 27)
+ssd_run = _weighted_ssd(range(4), [1] * 32)
+ssd_5x5 = _weighted_ssd(range(5), [1] * 15)
+ssd_5x5_textured = _weighted_ssd(range(5), [2, 2, 2, 25, 25] * 5)
+
+
+@intrinsic
+def prefetch(typing: Any, values: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature.args[0], *arguments), _I8.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64), generate
+
+
+@intrinsic
+def patch_sums(typing: Any, a: Any, a_offset: Any, a_stride: Any, b: Any, b_offset: Any, b_stride: Any) -> Any:
+    """Sums of s, s², d and d² over two 9x9 float patches: s = a + b less its centre value, and d = a - b."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = context.get_value_type(a.dtype)
+        starts = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 3)]
+        strides = arguments[2], arguments[5]
+
+        def load(row: int, column: int, lanes: int) -> list[Any]:
+            offsets = [builder.add(builder.mul(stride, stride.type(row)), stride.type(column)) for stride in strides]
+            return [_load(builder, builder.gep(s, [o]), element, lanes) for s, o in zip(starts, offsets, strict=True)]
+
+        centre = builder.fadd(*load(4, 4, 1))
+        parts = []
+        for column, lanes in ((0, 8), (8, 1)):
+            sums = [ir.Constant(ir.VectorType(element, lanes), None)] * 4
+            for row in range(9):
+                pair = load(row, column, lanes)
+                s, d = builder.fsub(builder.fadd(*pair), _pick(builder, centre, [0] * lanes)), builder.fsub(*pair)
+                terms = s, builder.fmul(s, s), d, builder.fmul(d, d)
+                sums = [builder.fadd(total, term) for total, term in zip(sums, terms, strict=True)]
+            parts.append([_total(builder, total, builder.fadd) for total in sums])
+        totals = [builder.fadd(*pair) for pair in zip(*parts, strict=True)]
+        return context.make_tuple(builder, signature.return_type, totals)
+
+    return types.UniTuple(a.dtype, 4)(a, types.int64, types.int64, b, types.int64, types.int64), generate
+
+
+@intrinsic
+def patch_projections(typing: Any, pixels: Any, offset: Any, stride: Any) -> Any:
+    """The eight raw projections of a 9x9 RGB patch, and its energy."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow, wide = ir.VectorType(_I16, _ROW_BYTES), ir.VectorType(_I32, _ROW_BYTES)
+
+        def constant(along: Sequence[int], channels: Sequence[int]) -> Any:
+            lanes = [along[x // 3] * channels[c] for x in range(9) for c in range(3)]
+            return ir.Constant(narrow, lanes + [0] * (_ROW_BYTES - len(lanes)))
+
+        def products(a: Any, b: Any) -> Any:
+            full = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
+            return builder.add(*(_pick(builder, full, range(i, _ROW_BYTES, 2)) for i in (0, 1)))
+
+        flat, slope, curve = (1, 1, 1), (1, 0, -1), (1, -2, 1)
+        address, rows = _address(context, builder, signature.args[0], arguments[0], arguments[1]), []
+        for _ in range(9):
+            rows.append(
+                builder.mul(builder.zext(_load(builder, address, _I8, _ROW_BYTES), narrow), constant(flat, flat))
+            )
+            address = builder.gep(address, [arguments[2]])
+        top, middle, bottom = (functools.reduce(builder.add, rows[i : i + 3]) for i in (0, 3, 6))
+        ends = builder.add(top, bottom)
+        whole, tilt = builder.add(ends, middle), builder.sub(top, bottom)
+        bend = builder.sub(ends, builder.add(middle, middle))
+        recipes = (
+            (whole, flat, flat), (whole, flat, slope), (whole, flat, curve), (whole, slope, flat),
+            (tilt, flat, flat), (whole, curve, flat), (bend, flat, flat), (tilt, slope, flat),
+        )  # fmt: skip
+        sums = [products(band, constant(along, channels)) for band, along, channels in recipes]
+        sums.append(functools.reduce(builder.add, [products(row, row) for row in rows]))
+        totals = [builder.sext(_total(builder, lanes, builder.add), ir.IntType(64)) for lanes in sums]
+        return context.make_tuple(builder, signature.return_type, totals)
+
+    return types.UniTuple(types.int64, 9)(pixels, types.int64, types.int64), generate
+
+
+@intrinsic
+def atomic_min(typing: Any, values: Any, offset: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[0], arguments[0], arguments[1])
+        builder.atomic_rmw("min", address, arguments[2], "monotonic")
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64, types.int64), generate

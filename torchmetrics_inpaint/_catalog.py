@@ -1,0 +1,103 @@
+"""Every metric's name and properties. Free of torch, so that help texts can list them."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ._errors import InputError
+
+SEARCHES = ("fast", "default", "thorough", "exact")
+BACKENDS = ("auto", "torch", "numba", "triton")
+FLOWS = ("search", "motion", "raft")
+PSNR_CAP = 100.0
+
+
+@dataclass(frozen=True)
+class MetricInfo:
+    """What the rest of the package needs to know about a metric.
+
+    Attributes:
+        family: The measurement that gives it, shared with its siblings.
+        base: Its single-scale name.
+        weights: The default weight of each level, or None for a metric without levels.
+        temporal: Whether it compares a frame with the one before.
+        pooled: Whether a data set's value is the mean over frames rather than over clips.
+    """
+
+    name: str
+    family: str
+    summary: str
+    base: str = ""
+    weights: tuple[float, ...] | None = None
+    higher_is_better: bool = False
+    temporal: bool = False
+    pooled: bool = False
+    needs_target: bool = True
+
+    @property
+    def multi_scale(self) -> bool:
+        return self.name.startswith("ms_")
+
+    @property
+    def direction(self) -> str:
+        return "higher" if self.higher_is_better else "lower"
+
+
+_COHERENCE = (0.04, 0.11, 0.21, 0.29, 0.35)
+_PATCH_FAMILIES = (
+    ("aligned", ("dssim", "mse"), (0.05, 0.12, 0.23, 0.30, 0.30), "unlike the truth at the same place"),
+    ("temporal", ("dssim_dt", "mse_dt"), (0, 0, 0.30, 0.32, 0.38), "changes more than the truth does"),
+    ("coherence", ("c_dssim", "c_mse"), _COHERENCE, "unlike any patch of the truth"),
+    ("coherence_dt", ("c_dssim_dt", "c_mse_dt"), (0, 0.08, 0.25, 0.30, 0.37), "that likeness is unsteady"),
+    ("volume", ("c3d_mse", "c3d_tmse"), _COHERENCE, "unlike any space-time patch of the truth"),
+)
+
+
+def _patch_metrics() -> Iterable[MetricInfo]:
+    for family, bases, weights, summary in _PATCH_FAMILIES:
+        for base in bases:
+            temporal = base.endswith("_dt")
+            yield MetricInfo(f"ms_{base}", family, summary, base, weights, temporal=temporal)
+            yield MetricInfo(base, family, summary, base, (1, 0, 0, 0, 0), temporal=temporal)
+
+
+def _frame_metrics() -> Iterable[MetricInfo]:
+    for kind in ("psnr", "ssim"):
+        for suffix, region in (("", "the whole frame"), ("_hole", "the hole"), ("_background", "the background")):
+            yield MetricInfo(kind + suffix, "fidelity", f"{kind.upper()} of {region}", higher_is_better=True)
+        for preset, paper in (("propainter", "ProPainter"), ("devil", "DEVIL")):
+            summary, pooled = f"{kind.upper()} as {paper} computes it", preset == "propainter"
+            yield MetricInfo(f"{preset}_{kind}", preset, summary, higher_is_better=True, pooled=pooled)
+    yield MetricInfo("pcons", "pcons", "steadiness of one patch, in dB", higher_is_better=True, temporal=True)
+    yield MetricInfo("warp_error", "warp", "change along the true flow", temporal=True)
+    yield MetricInfo("erqa", "erqa", "edges restored in the hole", higher_is_better=True)
+
+
+METRICS = {info.name: info for info in (*_patch_metrics(), *_frame_metrics())}
+HEADLINE = ("ms_dssim", "ms_dssim_dt", "ms_c_dssim", "ms_c_dssim_dt")
+GROUPS = {
+    "headline": HEADLINE,
+    "propainter": ("propainter_psnr", "propainter_ssim"),
+    "devil": ("devil_psnr", "devil_ssim", "pcons"),
+    "all": tuple(METRICS),
+}
+
+
+def resolve_metrics(metrics: str | Iterable[str] | None, temporal: bool = True, target: bool = True) -> list[str]:
+    """Expand groups and drop repeats. Groups leave out what still images, or a missing truth, cannot give."""
+    if metrics is None:
+        metrics = "headline" if target else ["blind", "asvs"]
+    names: list[str] = []
+    for name in [metrics] if isinstance(metrics, str) else metrics:
+        if name in GROUPS:
+            usable = [METRICS[member] for member in GROUPS[name] if temporal or not METRICS[member].temporal]
+            names += [info.name for info in usable if target or not info.needs_target] or GROUPS[name]
+        elif name in METRICS:
+            names.append(name)
+        else:
+            close = difflib.get_close_matches(str(name).lower(), [*METRICS, *GROUPS], 1)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            raise InputError(f"There is no metric {name!r}. {hint}Choose from {', '.join([*GROUPS, *METRICS])}.")
+    if not names:
+        raise InputError("metrics is empty. Name at least one, such as 'ms_dssim' or 'headline'.")
+    return list(dict.fromkeys(names))

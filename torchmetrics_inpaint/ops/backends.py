@@ -1,0 +1,64 @@
+"""The one place that chooses between an op and its kernel."""
+
+import functools
+import importlib
+import os
+import warnings
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, TypeVar
+
+import torch
+
+from .._catalog import BACKENDS
+from .._errors import InputError, check_choice
+
+_PACKAGES = {"numba": "torchmetrics_inpaint_kernels.cpu", "triton": "torchmetrics_inpaint_kernels.cuda"}
+
+Op = TypeVar("Op", bound=Callable[..., Any])
+
+
+@functools.cache
+def _kernels(backend: str) -> ModuleType:
+    return importlib.import_module(_PACKAGES[backend])
+
+
+def fused(op: Op, backend: str) -> Op:
+    """The kernel of that name on a resolved backend, or the op itself where there is none."""
+    return op if backend == "torch" else getattr(_kernels(backend), op.__name__, op)
+
+
+@functools.cache
+def _automatic(device: torch.device) -> str:
+    backend = {"cpu": "numba", "cuda": "triton"}.get(device.type)
+    if backend is None:
+        return "torch"
+    try:
+        _kernels(backend)
+        if backend == "triton":
+            from .parity import check_parity
+
+            check_parity(backend, device)
+    except Exception as error:
+        message = f"The {backend} kernels cannot be used on {device} ({error}); using the slower tensor path."
+        warnings.warn(message, stacklevel=2)
+        return "torch"
+    return backend
+
+
+def resolve_backend(backend: str, device: torch.device) -> str:
+    """Turn ``"auto"`` into a backend's name, and refuse a named backend that cannot run."""
+    check_choice("backend", backend, BACKENDS)
+    if backend == "auto":
+        return _automatic(device)
+    if backend == "torch":
+        return backend
+    interpreted = os.environ.get("TRITON_INTERPRET") == "1"
+    needed = "cpu" if backend == "numba" or (interpreted and device.type == "cpu") else "cuda"
+    if device.type != needed:
+        raise InputError(f"backend={backend!r} needs {needed} tensors, got {device}. Move them, or use backend='auto'.")
+    try:
+        _kernels(backend)
+    except ImportError as error:
+        raise InputError(f"backend={backend!r} cannot be loaded ({error}). Install it, or use 'auto'.") from error
+    return backend

@@ -1,0 +1,86 @@
+"""An index from what a patch looks like to where such a patch is.
+
+Propagation cannot find the far, smooth patches that a blurry fill resembles. So patches are put on grids over a few
+projections, and each cell keeps the one that those projections describe best.
+"""
+
+import torch
+from torch import Tensor
+from torchmetrics_inpaint_kernels import schedule
+
+from .borders import PATCH, frame_size
+from .hashing import mix
+from .patches import gather_patches
+from .region import blocks, unravel
+
+
+def _basis(device: torch.device) -> Tensor:
+    flat, slope, curve = torch.tensor([[1, 1, 1], [1, 0, -1], [1, -2, 1]], device=device).repeat_interleave(3, 1)
+    grey, blue_red, green = flat[::3], slope[::3], curve[::3]
+    factors = [
+        (flat, flat, grey),
+        (flat, flat, blue_red),
+        (flat, flat, green),
+        (flat, slope, grey),
+        (slope, flat, grey),
+        (flat, curve, grey),
+        (curve, flat, grey),
+        (slope, slope, grey),
+    ]
+    return torch.stack([(y[:, None, None] * x[:, None] * c).flatten() for y, x, c in factors], 1).float()
+
+
+def _project(pixels: Tensor, places: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
+    """Raw projections and energies. The sums stay below 2²⁴, so float32 holds them exactly."""
+    patches = gather_patches(pixels, places).flatten(1).float()
+    return (patches @ basis).long(), patches.square().sum(1).long()
+
+
+def _normalise(raw: Tensor) -> Tensor:
+    return (raw * raw.new_tensor(schedule.NORMALISERS)) >> 12
+
+
+def patch_features(pixels: Tensor, points: Tensor) -> Tensor:
+    """``(Q, 8)`` int32 projections, scaled so that distances between them compare with the root of an SSD."""
+    places, basis = unravel(points, *frame_size(pixels)), _basis(pixels.device)
+    parts = blocks(len(points), 3 * PATCH * PATCH, pixels.device)
+    return _normalise(torch.cat([_project(pixels, places[part], basis)[0] for part in parts])).int()
+
+
+def cell(features: Tensor, table: int, size: int, jitter: Tensor | None = None) -> Tensor:
+    """A table's slot for each row of features, moved by up to half a cell by four bits of ``jitter`` an axis."""
+    shift, used = schedule.TABLE_SHIFTS[table], schedule.TABLE_PROJECTIONS[table]
+    position = features[:, :used].long() + ((2 * table + 1) << shift) // 16
+    if jitter is not None:
+        nibbles = (jitter[:, None] >> 4 * torch.arange(used, device=features.device)) & 15
+        position = position + (((2 * nibbles - 15) << shift) >> 5)
+    return mix(((position >> shift) * position.new_tensor(schedule.CELL_PRIMES[:used])).sum(1)) & (size - 1)
+
+
+def table_size(patches: int) -> int:
+    return 1 << min(max(patches.bit_length() - 3, 10), 21)
+
+
+def build_index(pixels: Tensor, length: int, stride: int, size: int) -> Tensor:
+    """``(B, TABLES, size)`` int64. An entry is a patch's unexplained energy, then its flat place in the clip.
+
+    Every ``stride``-th row and column is entered, with a phase that changes from frame to frame.
+    """
+    (height, width), device = frame_size(pixels), pixels.device
+    rows, columns = -(-height // stride), -(-width // stride)
+    home = torch.device("cpu") if device.type == "mps" else device  # MPS has no 64-bit atomic minimum.
+    index = torch.full((len(pixels) // length, schedule.TABLES, size), schedule.EMPTY, device=home)
+    basis, total = _basis(device), len(pixels) * rows * columns
+    for part in blocks(total, 3 * PATCH * PATCH, device):
+        frame, row, column = unravel(torch.arange(*part.indices(total), device=device), rows, columns).unbind(1)
+        time = frame % length
+        y = (row * stride + (time >> 1) % stride).clamp(max=height - 1)
+        x = (column * stride + time % stride).clamp(max=width - 1)
+        raw, energy = _project(pixels, torch.stack([frame, y, x], 1), basis)
+        features, explained = _normalise(raw), (raw * raw * raw.new_tensor(schedule.ENERGY_SHARES)).cumsum(1)
+        for table, used in enumerate(schedule.TABLE_PROJECTIONS):
+            rest = (schedule.LENGTH * energy - explained[:, used - 1]) >> 10
+            entries = (rest << schedule.PLACE_BITS) | ((time * height + y) * width + x)
+            slots = (frame // length * schedule.TABLES + table) * size + cell(features, table, size)
+            index.view(-1).scatter_reduce_(0, slots.to(home), entries.to(home), "amin")
+    return index.to(device)

@@ -1,0 +1,32 @@
+"""One step down the pyramid, equal to ``cv2.pyrDown``."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .borders import pad_axis, pad_pixels, unpad_pixels
+
+LEVELS = 5
+
+
+def _halve(values: Tensor, axis: int) -> Tensor:
+    taps = pad_axis(values, axis, 2, 2).unfold(axis, 5, 2).unbind(-1)
+    return (taps[0] + taps[4]) + 4 * (taps[1] + taps[3]) + 6 * taps[2]
+
+
+def pyr_down(planes: Tensor) -> Tensor:
+    """Filter by [1 4 6 4 1] / 16 on both axes and keep the even pixels."""
+    return _halve(_halve(planes, 1), 2) * (1 / 256)
+
+
+def pyr_down_pixels(pixels: Tensor) -> Tensor:
+    """The same in integers, rounded to 8 bits."""
+    sums = _halve(_halve(unpad_pixels(pixels).int(), 1), 2)
+    return pad_pixels(((sums + 128) >> 8).to(torch.uint8)).contiguous()
+
+
+def hole_down(hole: Tensor) -> Tensor:
+    """A pixel is in the next level's hole if any of its 2x2 children is."""
+    even = F.pad(hole, (0, hole.shape[2] % 2, 0, hole.shape[1] % 2))
+    rows = even[:, ::2] | even[:, 1::2]
+    return rows[:, :, ::2] | rows[:, :, 1::2]
