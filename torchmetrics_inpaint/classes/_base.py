@@ -1,0 +1,166 @@
+"""The accumulator that every metric class shares."""
+
+import hashlib
+import inspect
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import torch
+from torch import Tensor
+from torchmetrics import Metric
+
+from .._catalog import METRICS, resolve_metrics
+from ..functional._core.engine import eager, run
+from ..functional._core.inputs import Cuts
+from ..functional._core.job import Target, make_job
+from ..functional._core.settings import Options, Settings, settings_line
+
+_COUNTS = ("weight", "skipped", "capped")
+
+
+class _Totals(NamedTuple):
+    """A batch's contribution to each state, one entry a metric."""
+
+    total: Tensor
+    counts: Tensor
+
+
+def _widest(device: torch.device) -> torch.dtype:
+    return torch.float32 if device.type == "mps" else torch.float64
+
+
+class _ClipMean(Metric):
+    """Sums and counts of scores: constant in size, and safe to reduce when a rank has seen nothing."""
+
+    is_differentiable = False
+    full_state_update = False
+    total: Tensor
+    counts: Tensor
+
+    def __init__(self, names: Sequence[str], keywords: dict[str, Any], **changes: Any) -> None:
+        options = {key: keywords.pop(key) for key in Options.__annotations__ if key in keywords}
+        # A cached value would let one rank skip the reduction that the others wait in.
+        super().__init__(**{"compute_with_cache": False, **keywords})
+        self._names, self._settings = list(names), replace(Settings.of(options), **changes)
+        self.add_state("total", torch.zeros(len(names), dtype=_widest(torch.get_default_device())), "sum")
+        self.add_state("counts", torch.zeros((len(_COUNTS), len(names)), dtype=torch.int64), "sum")
+        # MetricCollection merges metrics whose states agree after one batch. This one differs unless they must.
+        self.add_state("fingerprint", self._fingerprint(), "max")
+
+    def _fingerprint(self) -> Tensor:
+        settings = self._settings
+        own_flow = settings.flow is not None and uuid.uuid4()
+        described = self._names, settings.record(self._names), settings.data_range, settings.layout, own_flow
+        return torch.tensor(list(hashlib.sha256(repr(described).encode()).digest()[:16]))
+
+    @eager
+    @torch.no_grad()
+    def _totals(self, preds: Tensor, target: Target | None, mask: Tensor | None, cuts: Cuts, flow: Any) -> _Totals:
+        result = run(make_job(preds, target, mask, self._settings.for_call(cuts, flow)), self._names)
+        totals, counts = [], []
+        for name in self._names:
+            empty, scores = result._empty[name], result.scores[name].to(self.device).to(self.total.dtype)
+            weights = (~empty).long() * (result.frames[name].shape[1] if METRICS[name].pooled else 1)
+            capped = result.capped[name].sum() if name in result.capped else weights.new_zeros(())
+            totals.append((scores * weights.to(self.device)).masked_fill(empty.to(self.device), 0).sum())
+            counts.append(torch.stack([weights.sum(), empty.sum(), capped]))
+        return _Totals(torch.stack(totals), torch.stack(counts, 1).to(self.device))
+
+    def update(self, preds: Tensor, target: Target, mask: Tensor, cuts: Cuts = None, flow: Any = None) -> None:
+        """Add a batch. ``cuts`` and ``flow`` replace the constructor's for this batch."""
+        self._update(preds, target, mask, cuts, flow)
+
+    def _update(
+        self, preds: Any, target: Target | None, mask: Tensor | None, cuts: Cuts = None, flow: Any = None
+    ) -> None:
+        totals = preds if isinstance(preds, _Totals) else self._totals(preds, target, mask, cuts, flow)
+        # Not in place: after a validation run in inference mode, the states are inference tensors.
+        self.total, self.counts = self.total + totals.total, self.counts + totals.counts
+
+    def forward(self, *arguments: Any, **keywords: Any) -> Any:
+        """Add a batch and return its own value."""
+        # The base class loses its state if update raises, so whatever can raise runs before it is entered.
+        given = inspect.signature(self.update).bind(*arguments, **keywords).arguments
+        totals = self._totals(*(given.get(name) for name in ("preds", "target", "mask", "cuts", "flow")))
+        return super().forward(totals, **{name: None for name in given if name != "preds"})
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], exclude_state: Sequence[str] = "") -> Self:
+        """Follow a model to its device, but never to its dtype."""
+
+        def move(state: Tensor) -> Tensor:
+            device = fn(torch.zeros(1, device=state.device)).device
+            return state.to(_widest(device)).to(device) if state.is_floating_point() else state.to(device)
+
+        super()._apply(move, exclude_state)
+        return self
+
+    def _means(self) -> Tensor:
+        return (self.total / self.counts[0]).float()
+
+    def _counted(self, what: str) -> dict[str, int]:
+        return dict(zip(self._names, self.counts[_COUNTS.index(what)].tolist(), strict=True))
+
+    @property
+    def settings_line(self) -> str:
+        """The settings as one line for a paper to quote."""
+        return settings_line(self._settings.record(self._names))
+
+
+class SingleMetric(_ClipMean):
+    """The mean of one metric over clips. Takes the keywords of ``evaluate`` and of ``torchmetrics.Metric``."""
+
+    _name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "_name" in vars(cls):
+            cls.higher_is_better = METRICS[cls._name].higher_is_better
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__([self._name], keywords)
+
+    def compute(self) -> Tensor:
+        return self._means()[0]
+
+    @property
+    def skipped(self) -> int:
+        """How many of this process's clips had nothing to score."""
+        return self._counted("skipped")[self._names[0]]
+
+    @property
+    def capped(self) -> int:
+        """How many of this process's frames reached the cap on PSNR."""
+        return self._counted("capped")[self._names[0]]
+
+
+class InpaintingMetrics(_ClipMean):
+    """Several metrics from a single pass, as a dictionary. By default the headline four.
+
+    Args:
+        metrics: Names or groups, as for ``evaluate``.
+        keywords: Those of ``evaluate`` and of ``torchmetrics.Metric``.
+
+    Example:
+        >>> metric = InpaintingMetrics(["ms_dssim", "psnr_hole"])
+        >>> clip = torch.rand(2, 3, 3, 32, 32)
+        >>> metric.update(clip, clip, torch.ones(32, 32))
+        >>> metric.compute()
+        {'ms_dssim': tensor(0.), 'psnr_hole': tensor(100.)}
+    """
+
+    def __init__(self, metrics: str | Iterable[str] | None = None, **keywords: Any) -> None:
+        super().__init__(resolve_metrics(metrics), keywords)
+
+    def compute(self) -> dict[str, Tensor]:
+        return dict(zip(self._names, self._means(), strict=True))
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """How many of this process's clips had nothing to score."""
+        return self._counted("skipped")
+
+    @property
+    def capped(self) -> dict[str, int]:
+        """How many of this process's frames reached the cap on PSNR."""
+        return self._counted("capped")

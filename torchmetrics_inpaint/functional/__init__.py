@@ -1,0 +1,44 @@
+"""The metrics as functions: tensors in, one score per clip out."""
+
+from ._aligned import dssim, ms_dssim, ms_mse, mse
+from ._coherence import c_dssim, c_dssim_dt, c_mse, c_mse_dt, ms_c_dssim, ms_c_dssim_dt, ms_c_mse, ms_c_mse_dt
+from ._consistency import pcons, warp_error
+from ._erqa import erqa, erqa_pictures
+from ._evaluate import evaluate
+from ._fidelity import devil_psnr, devil_ssim, propainter_psnr, propainter_ssim, psnr, ssim
+from ._temporal import dssim_dt, ms_dssim_dt, ms_mse_dt, mse_dt
+from ._volume import c3d_mse, c3d_tmse, ms_c3d_mse, ms_c3d_tmse
+
+__all__ = [
+    "ms_dssim",
+    "dssim",
+    "ms_mse",
+    "mse",
+    "ms_dssim_dt",
+    "dssim_dt",
+    "ms_mse_dt",
+    "mse_dt",
+    "ms_c_dssim",
+    "c_dssim",
+    "ms_c_mse",
+    "c_mse",
+    "ms_c_dssim_dt",
+    "c_dssim_dt",
+    "ms_c_mse_dt",
+    "c_mse_dt",
+    "ms_c3d_mse",
+    "c3d_mse",
+    "ms_c3d_tmse",
+    "c3d_tmse",
+    "erqa",
+    "erqa_pictures",
+    "evaluate",
+    "psnr",
+    "ssim",
+    "propainter_psnr",
+    "propainter_ssim",
+    "devil_psnr",
+    "devil_ssim",
+    "pcons",
+    "warp_error",
+]

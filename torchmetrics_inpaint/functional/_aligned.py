@@ -1,0 +1,42 @@
+"""How unlike the truth each patch is, in the same place.
+
+At each point ``x`` near the hole the value is ``D(P_V(x), P_R(x))``, for 9x9 luma patches ``P`` of the result ``V``
+and the truth ``R``.
+
+Arguments are those of ``evaluate``. Each function returns ``(B,)``: lower is better, and a perfect result scores 0.
+"""
+
+from typing import Unpack
+
+from torch import Tensor
+
+from ._core.job import Target
+from ._core.settings import Options
+from ._evaluate import score
+
+
+def ms_dssim(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """Multi-scale structural dissimilarity, 1 - SSIM.
+
+    Example:
+        >>> import torch
+        >>> target, mask = torch.rand(2, 3, 3, 32, 48), torch.ones(32, 48)
+        >>> ms_dssim(target, target, mask)
+        tensor([0., 0.])
+    """
+    return score("ms_dssim", preds, target, mask, options)
+
+
+def dssim(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """``ms_dssim`` at full size alone."""
+    return score("dssim", preds, target, mask, options)
+
+
+def ms_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """Multi-scale mean squared error of patches."""
+    return score("ms_mse", preds, target, mask, options)
+
+
+def mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """``ms_mse`` at full size alone."""
+    return score("mse", preds, target, mask, options)

@@ -1,0 +1,186 @@
+"""Runs a job chunk by chunk, and turns sums over frames into scores."""
+
+import contextlib
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..._catalog import METRICS, PSNR_CAP
+from ..._errors import InputError
+from ...ops.backends import fused
+from ...ops.pyramid import LEVELS
+from ...ops.region import frame_counts, frame_sums, scatter
+from .chunk import Chunk
+from .frame_measures import FRAME_MEASURES
+from .job import Job
+from .matching import VOLUME_REACH
+from .memory import chunk_size, default_budget
+from .patch_measures import PATCH_MEASURES
+from .result import Evaluation
+from .truth import Truth
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+OnChunk = Callable[[Chunk, Callable[[str], Tensor]], None]
+
+_WHOLE_TRUTH = {"coherence", "coherence_dt", "volume"}
+
+
+def eager(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Keep ``torch.compile`` out of a function, without the cost of importing the compiler where it is unused."""
+
+    @functools.wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        if torch.compiler.is_compiling():
+            return torch.compiler.disable(function)(*arguments, **keywords)  # type: ignore[no-any-return]
+        return function(*arguments, **keywords)
+
+    return call
+
+
+def full_precision(device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    available = torch.amp.is_autocast_available(device.type)
+    return torch.autocast(device.type, enabled=False) if available else contextlib.nullcontext()
+
+
+def _check(job: Job, names: Sequence[str]) -> None:
+    for name in names:
+        if METRICS[name].needs_target and job.target is None:
+            raise InputError(f"{name} needs the true background. Without one, only blind and asvs can be computed.")
+        if METRICS[name].temporal and job.preds.source.shape[1] < 2:
+            raise InputError(f"{name} compares consecutive frames, but there is one frame. Use a spatial metric.")
+
+
+def _truth(job: Job, clips: slice, step: int, budget: int) -> Truth | None:
+    if job.target is None:
+        return None
+    kept = job.prepared._truths if job.prepared else {}
+    # Tensors made in inference mode cannot join a graph later.
+    key = clips.start, clips.stop, step, job.dtype, job.device, job.searcher.backend, torch.is_inference_mode_enabled()
+    if key not in kept:
+        kept[key] = Truth(job.target, clips, step, budget, job.dtype, job.searcher.backend)
+    return kept[key]
+
+
+def chunks(job: Job, names: Sequence[str]) -> Iterator[Chunk]:
+    count, length = job.preds.source.shape[:2]
+    families = {METRICS[name].family for name in names}
+    searching, budget = bool(families & _WHOLE_TRUTH), job.settings.memory_budget or default_budget(job.device)
+    # A graph keeps every chunk alive, so cutting one up would only add work.
+    group, step = (count, length) if job.needs_gradient else chunk_size(job.preds.source.shape, budget, searching)
+    halo = (VOLUME_REACH,) * 2 if "volume" in families else (int(any(METRICS[name].temporal for name in names)), 0)
+    for first in range(0, count, group):
+        clips = slice(first, min(first + group, count))
+        truth = _truth(job, clips, step, budget)
+        carried: dict[Any, Tensor] = {}
+        if truth and (searching or job.prepared and truth.keeps_fine_luma):
+            truth.hold("pixels")
+            truth.hold("luma")
+        for start in range(0, length, step):
+            yield Chunk(job, truth, clips, slice(start, min(start + step, length)), halo, carried)
+
+
+def _measure(chunk: Chunk, name: str, level: int) -> tuple[Tensor, Tensor]:
+    info = METRICS[name]
+    return chunk.once((info.base, level), lambda: PATCH_MEASURES[info.family](chunk, info.base, level))
+
+
+def _sums_and_counts(chunk: Chunk, name: str, level: int) -> tuple[Tensor, Tensor]:
+    (points, values), shape = _measure(chunk, name, level), chunk.shape(level)
+    sums, counts = (
+        fused(frame_sums, chunk.backend)(values, points, shape),
+        fused(frame_counts, chunk.backend)(points, shape),
+    )
+    if METRICS[name].temporal:
+        sums, counts = torch.where(chunk.follows, sums, 0), counts * chunk.follows
+    return chunk.core_of(sums), chunk.core_of(counts)
+
+
+def _map(chunk: Chunk, name: str) -> Tensor:
+    """``(core frames, H, W)``. A level's pixel lies at its multiple of the level's step."""
+    _, height, width = chunk.shape(0)
+    total = torch.zeros((), dtype=chunk.job.dtype, device=chunk.job.device)
+    for level, weight in enumerate(chunk.job.settings.weights_of(name)):
+        if weight:
+            points, values = _measure(chunk, name, level)
+            planes = scatter(weight * values, points, chunk.shape(level))
+            planes = chunk.core_of(planes * chunk.follows[:, None, None] if METRICS[name].temporal else planes)[:, None]
+            rows, columns = ((size - 1) * 2**level + 1 for size in planes.shape[2:])
+            planes = F.interpolate(planes, (rows, columns), mode="bilinear", align_corners=True) if level else planes
+            total = total + F.pad(planes, (0, width - columns, 0, height - rows), mode="replicate")[:, 0]
+    return total
+
+
+def _ratio(sums: Tensor, counts: Tensor) -> Tensor:
+    return torch.where(counts > 0, sums / counts.clamp(min=1), torch.nan)
+
+
+def run(
+    job: Job, names: Sequence[str], per_level: bool = False, maps: bool = False, on_chunk: OnChunk | None = None
+) -> Evaluation:
+    """``on_chunk`` gets each finished chunk, and a function that gives a metric's map of its core frames."""
+    _check(job, names)
+    weights = {name: job.settings.weights_of(name) for name in names}
+    levels = {
+        name: [level for level, weight in enumerate(weights[name]) if weight or per_level and METRICS[name].multi_scale]
+        for name in names
+    }
+    parts: dict[Any, list[Tensor]] = defaultdict(list)
+    with full_precision(job.device):
+        for chunk in chunks(job, names):
+            parts["area"].append(chunk.core_of(chunk.areas))
+            for name in names:
+                if levels[name]:
+                    sums, counts = zip(*(_sums_and_counts(chunk, name, level) for level in levels[name]), strict=True)
+                    parts[name, "sums"].append(torch.stack(sums, 1))
+                    parts[name, "counts"].append(torch.stack(counts, 1))
+                    parts[name, "maps"] += [_map(chunk, name)] if maps else []
+                elif METRICS[name].temporal and chunk.length == 1:
+                    parts[name].append(torch.full((1,), torch.nan, dtype=job.dtype, device=job.device))
+                else:
+                    with torch.no_grad():
+                        parts[name].append(FRAME_MEASURES[METRICS[name].family](chunk, name))
+            if on_chunk:
+                on_chunk(chunk, functools.partial(_map, chunk))
+            chunk.release()
+        joined = {key: torch.cat(values).unflatten(0, job.follows.shape) for key, values in parts.items() if values}
+        return _assemble(job, joined, weights, levels)
+
+
+def _assemble(
+    job: Job, joined: dict[Any, Tensor], weights: dict[str, tuple[float, ...]], levels: dict[str, list[int]]
+) -> Evaluation:
+    count, length, _, height, width = job.preds.source.shape
+    area = joined["area"].sum(1)
+    share = area.to(job.dtype) / (length * height * width)
+    result = Evaluation({}, {}, {}, {}, {}, share, job.settings.record(list(weights)), {})
+    for name, computed in levels.items():
+        if computed:
+            sums, counts = joined[name, "sums"], joined[name, "counts"]
+            mix, by_level = (
+                sums.new_tensor([weights[name][level] for level in computed]),
+                _ratio(sums.sum(1), counts.sum(1)),
+            )
+            result.scores[name], result.frames[name] = (by_level * mix).sum(1), (_ratio(sums, counts) * mix).sum(2)
+            result.levels[name] = sums.new_full((count, LEVELS), torch.nan)
+            result.levels[name][:, computed] = by_level
+            result._empty[name] = counts[..., 0].sum(1) == 0
+            if (name, "maps") in joined:
+                result.maps[name] = joined[name, "maps"]
+        else:
+            result.frames[name] = frames = torch.where(area[:, None] > 0, joined[name], torch.nan)
+            result.scores[name], result._empty[name] = frames.nanmean(1), frames.isnan().all(1)
+            if name == "pcons" or "psnr" in name:
+                result.capped[name] = (frames >= PSNR_CAP).sum(1)
+    if job.finite is not None:
+        # A product, so that the gradient is NaN as well.
+        poison = torch.where(job.finite, 1.0, torch.nan)
+        for values in (result.scores, result.levels, result.frames, result.maps):
+            values.update({name: tensor * poison.view(-1, *[1] * (tensor.ndim - 1)) for name, tensor in values.items()})
+        result._empty.update({name: empty & job.finite for name, empty in result._empty.items()})
+    return result

@@ -1,0 +1,37 @@
+"""What ``evaluate`` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from torch import Tensor
+
+from .settings import settings_line
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Values by metric name.
+
+    Attributes:
+        scores: ``(B,)``, NaN for a clip with nothing to score.
+        levels: ``(B, 5)``, finest first, for the patch metrics. NaN where a level of weight zero was skipped.
+        frames: ``(B, T)``, NaN for a frame with nothing to score.
+        maps: ``(B, T, H, W)`` for the patch metrics, if asked for: the weighted sum of the levels' values.
+        capped: ``(B,)``, how many frames reached the cap, for the metrics in dB.
+        hole_share: ``(B,)``, the fraction of all pixels that is hole.
+        settings: Whatever bears on the values, including the source of flow.
+    """
+
+    scores: dict[str, Tensor]
+    levels: dict[str, Tensor]
+    frames: dict[str, Tensor]
+    maps: dict[str, Tensor]
+    capped: dict[str, Tensor]
+    hole_share: Tensor
+    settings: dict[str, Any]
+    _empty: dict[str, Tensor] = field(repr=False)
+
+    @property
+    def settings_line(self) -> str:
+        """The settings as one line for a paper to quote."""
+        return settings_line(self.settings)

@@ -1,0 +1,42 @@
+"""How unlike each 5x5x5 space-time patch is to the most similar one in the true video.
+
+The value at ``x`` is ``min_y |Q_V(x) - Q_R(y)|² / 125`` over RGB. The ``tmse`` forms add 50 times the squared
+difference of texture features, to the search and to the score, so that blur cannot pass for texture.
+
+Arguments are those of ``evaluate``. Each function returns ``(B,)``: lower is better, and a perfect result scores 0.
+"""
+
+from typing import Unpack
+
+from torch import Tensor
+
+from ._core.job import Target
+from ._core.settings import Options
+from ._evaluate import score
+
+
+def ms_c3d_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """Multi-scale squared distance to the nearest true space-time patch.
+
+    Example:
+        >>> import torch
+        >>> target, mask = torch.rand(1, 6, 3, 24, 24), torch.ones(24, 24)
+        >>> ms_c3d_mse(target, target, mask)
+        tensor([0.])
+    """
+    return score("ms_c3d_mse", preds, target, mask, options)
+
+
+def c3d_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """``ms_c3d_mse`` at full size alone."""
+    return score("c3d_mse", preds, target, mask, options)
+
+
+def ms_c3d_tmse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """``ms_c3d_mse`` with texture features."""
+    return score("ms_c3d_tmse", preds, target, mask, options)
+
+
+def c3d_tmse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
+    """``ms_c3d_tmse`` at full size alone."""
+    return score("c3d_tmse", preds, target, mask, options)
