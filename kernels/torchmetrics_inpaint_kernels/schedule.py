@@ -1,5 +1,10 @@
 """The constants that make matches identical on every backend. The tensor ops read them from here too."""
 
+import functools
+from typing import Any, NamedTuple
+
+import torch
+
 # Frames exchange matches only within fixed groups, so a clip can be cut into chunks without changing any match.
 GROUP = 8
 
@@ -10,18 +15,75 @@ LENGTH = 972
 NORMALISERS = tuple(round(4096 / length**0.5) for length in SQUARED_LENGTHS)
 ENERGY_SHARES = tuple(LENGTH // length for length in SQUARED_LENGTHS)
 
-# Each table of the index grids the first few projections, in cells of side 2 ** shift.
-TABLE_SHIFTS = (4, 5, 6, 6, 7, 8)
-TABLE_PROJECTIONS = (5, 5, 5, 8, 8, 8)
-TABLES = len(TABLE_SHIFTS)
+# Each table of the index is a grid: the log of its cells' side, how many projections it uses, and its phase.
+GRIDS = ((4, 5, 1), (5, 5, 6), (6, 5, 20), (6, 8, 28), (7, 8, 72), (8, 8, 176))
+TABLES = len(GRIDS)
 CELL_PRIMES = (73856093, 19349663, 83492791, 49979687, 86028121, 32452843, 67867967, 15485863)
+SSD_BANDS = (4**4, 4**5, 4**6, 4**7, 4**8)
 PLACE_BITS = 40
 EMPTY = 1 << 62
 
-LOOKUPS = 4
 MIX = 0x45D9F3B
+
+
+class Move(NamedTuple):
+    """One way to propose a match: take that of the point a step away, step back in space, and shake it.
+
+    Attributes:
+        wander: A random step of up to this much on each axis is added to (dt, dy, dx).
+        later: Frames added to the match.
+        frames: The most by which the match's frame is shaken.
+        rows: The most by which its row is, or ``WIDE`` to shake row and column by a random share of their range.
+        columns: The most by which its column is.
+    """
+
+    dt: int = 0
+    dy: int = 0
+    dx: int = 0
+    wander: int = 0
+    later: int = 0
+    frames: int = 0
+    rows: int = 0
+    columns: int = 0
+
+
+WIDE = -1
+
+
+class Round(NamedTuple):
+    """What one round of PatchMatch tries: its moves, then its look-ups in the index.
+
+    A look-up names a table for each band of the present SSD, since a cell should be about as wide as that distance.
+    """
+
+    salt: int
+    moves: tuple[Move, ...]
+    lookups: tuple[tuple[int, ...], ...] = ()
+
+
+@functools.cache
+def device_table(rows: tuple[Any, ...], device: torch.device) -> torch.Tensor:
+    """Constants as an int32 tensor, sent to each device once so that the search loop never waits for a copy."""
+    with torch.inference_mode(False):
+        return torch.tensor(rows, dtype=torch.int32, device=device)
+
+
+def place_bits(height: int, width: int) -> tuple[int, int]:
+    """The bits that a row and a column take in an entry of the index, which so unpacks without a division."""
+    return (height - 1).bit_length(), (width - 1).bit_length()
+
 
 # ERQA: Canny's thresholds and its tangent in 15 bits, the largest global shift, and the classes of pixels.
 CANNY_LOW, CANNY_HIGH, TAN_22_5 = 100, 200, 13573
 MAX_SHIFT = 3
 TRUE_POSITIVE, FALSE_POSITIVE, FALSE_NEGATIVE = 1, 2, 3
+
+# Motion is compensated with a windowed sinc, since shorter filters blur more than motion errors do.
+TAPS = 6
+LOBES = [3.5]
+
+
+def lanczos_taps(fractions: torch.Tensor) -> torch.Tensor:
+    distances = torch.arange(1 - TAPS // 2, 1 + TAPS // 2, device=fractions.device) - fractions[..., None]
+    taps = distances.sinc() * (distances / LOBES[0]).sinc()
+    return taps / taps.sum(-1, keepdim=True)

@@ -47,22 +47,29 @@ def patch_features(pixels: Tensor, points: Tensor) -> Tensor:
     return _normalise(torch.cat([_project(pixels, places[part], basis)[0] for part in parts])).int()
 
 
-def cell(features: Tensor, table: int, size: int, jitter: Tensor | None = None) -> Tensor:
+def cell(features: Tensor, table: int | Tensor, size: int, jitter: Tensor | None = None) -> Tensor:
     """A table's slot for each row of features, moved by up to half a cell by four bits of ``jitter`` an axis."""
-    shift, used = schedule.TABLE_SHIFTS[table], schedule.TABLE_PROJECTIONS[table]
-    position = features[:, :used].long() + ((2 * table + 1) << shift) // 16
+    axes, grids = torch.arange(8, device=features.device), schedule.device_table(schedule.GRIDS, features.device)
+    shift, used, phase = grids[table].long().view(-1, 3, 1).unbind(1)
+    position = features.long() + phase
     if jitter is not None:
-        nibbles = (jitter[:, None] >> 4 * torch.arange(used, device=features.device)) & 15
-        position = position + (((2 * nibbles - 15) << shift) >> 5)
-    return mix(((position >> shift) * position.new_tensor(schedule.CELL_PRIMES[:used])).sum(1)) & (size - 1)
+        position = position + (((2 * ((jitter[:, None] >> 4 * axes) & 15) - 15) << shift) >> 5)
+    primes = schedule.device_table(schedule.CELL_PRIMES, features.device) * (axes < used)
+    return mix(((position >> shift) * primes).sum(1)) & (size - 1)
+
+
+def entry_places(entries: Tensor, height: int, width: int) -> Tensor:
+    row_bits, column_bits = schedule.place_bits(height, width)
+    rows = (entries % (1 << schedule.PLACE_BITS)) >> column_bits
+    return torch.stack([rows >> row_bits, rows % (1 << row_bits), entries % (1 << column_bits)], -1)
 
 
 def table_size(patches: int) -> int:
-    return 1 << min(max(patches.bit_length() - 3, 10), 21)
+    return 1 << min(max(patches.bit_length() - 1, 10), 21)
 
 
 def build_index(pixels: Tensor, length: int, stride: int, size: int) -> Tensor:
-    """``(B, TABLES, size)`` int64. An entry is a patch's unexplained energy, then its flat place in the clip.
+    """``(B, TABLES, size)`` int64. An entry is a patch's unexplained energy, then its frame, row and column.
 
     Every ``stride``-th row and column is entered, with a phase that changes from frame to frame.
     """
@@ -70,6 +77,7 @@ def build_index(pixels: Tensor, length: int, stride: int, size: int) -> Tensor:
     rows, columns = -(-height // stride), -(-width // stride)
     home = torch.device("cpu") if device.type == "mps" else device  # MPS has no 64-bit atomic minimum.
     index = torch.full((len(pixels) // length, schedule.TABLES, size), schedule.EMPTY, device=home)
+    row_bits, column_bits = schedule.place_bits(height, width)
     basis, total = _basis(device), len(pixels) * rows * columns
     for part in blocks(total, 3 * PATCH * PATCH, device):
         frame, row, column = unravel(torch.arange(*part.indices(total), device=device), rows, columns).unbind(1)
@@ -78,9 +86,9 @@ def build_index(pixels: Tensor, length: int, stride: int, size: int) -> Tensor:
         x = (column * stride + time % stride).clamp(max=width - 1)
         raw, energy = _project(pixels, torch.stack([frame, y, x], 1), basis)
         features, explained = _normalise(raw), (raw * raw * raw.new_tensor(schedule.ENERGY_SHARES)).cumsum(1)
-        for table, used in enumerate(schedule.TABLE_PROJECTIONS):
+        for table, (_, used, _) in enumerate(schedule.GRIDS):
             rest = (schedule.LENGTH * energy - explained[:, used - 1]) >> 10
-            entries = (rest << schedule.PLACE_BITS) | ((time * height + y) * width + x)
+            entries = (rest << schedule.PLACE_BITS) | (((time << row_bits) | y) << column_bits) | x
             slots = (frame // length * schedule.TABLES + table) * size + cell(features, table, size)
             index.view(-1).scatter_reduce_(0, slots.to(home), entries.to(home), "amin")
     return index.to(device)

@@ -6,14 +6,13 @@ A candidate replaces a match only if its SSD is lower, and among equal candidate
 import torch
 from torch import Tensor
 from torchmetrics_inpaint_kernels import schedule
+from torchmetrics_inpaint_kernels.schedule import Round, device_table
 
 from .borders import frame_size
 from .hashing import mix, spread
-from .patch_index import cell
+from .patch_index import cell, entry_places
 from .patches import Space, candidate_ssd, own_frame
 from .region import blocks, ravel, unravel
-
-_CANDIDATES = 16
 
 
 def _confine(candidates: Tensor, places: Tensor, height: int, width: int, space: Space) -> Tensor:
@@ -63,9 +62,9 @@ def start_field(
 
 
 def _from_neighbours(
-    places: Tensor, steps: Tensor, slots: Tensor, field: Tensor, space: Space
+    places: Tensor, steps: Tensor, slots: Tensor, field: Tensor, fresh: Tensor | None, space: Space
 ) -> tuple[Tensor, Tensor]:
-    """The matches of the neighbours at ``(Q, K, 3)`` steps, moved back by those steps in space, and which exist."""
+    """The matches of the neighbours at ``(Q, K, 3)`` steps, moved back by those steps in space, and which count."""
     _, height, width = slots.shape
     near = places[:, None] + steps
     time = places[:, :1] % space.length
@@ -74,81 +73,110 @@ def _from_neighbours(
     together = (then + space.first) // schedule.GROUP == (time + space.first) // schedule.GROUP
     exists &= (then == time) if space.radius else (then >= 0) & (then < space.length) & together
     slot = slots.flatten()[torch.where(exists, ravel(near, height, width), 0)].long()
+    exists &= slot >= 0
     matches = field[slot.clamp(min=0), :3].long()
-    return torch.cat([matches[..., :1], matches[..., 1:] - steps[..., 1:]], 2), exists & (slot >= 0)
+    if fresh is not None:
+        exists &= fresh[slot.clamp(min=0)]
+    return torch.cat([matches[..., :1], matches[..., 1:] - steps[..., 1:]], 2), exists
 
 
-def _small_step(bits: Tensor) -> Tensor:
-    return torch.stack([spread(bits, 1), spread(bits >> 10, 1), spread(bits >> 20, 1)], -1)
+def _shake(bits: Tensor, frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+    return torch.stack([spread(bits >> 20, frames), spread(bits, rows), spread(bits >> 10, columns)], -1)
 
 
-def _candidates(
-    places: Tensor,
-    current: Tensor,
-    slots: Tensor,
-    field: Tensor,
-    lookup: tuple[Tensor, Tensor] | None,
-    salt: int,
-    number: int,
-    jump: int,
-    space: Space,
+def _random_bits(places: Tensor, width: int, plan: Round, space: Space) -> Tensor:
+    return mix(mix(plan.salt + places[:, :1] % space.length + space.first) + places[:, 1:2] * width + places[:, 2:])
+
+
+def _moved(
+    places: Tensor, held: Tensor, slots: Tensor, field: Tensor, fresh: Tensor | None, plan: Round, space: Space
 ) -> Tensor:
-    _, height, width = slots.shape
-    frame, y, x = places.unbind(1)
-    base = mix(mix(salt + frame % space.length + space.first) + y * width + x)
-    draws = mix(base[:, None] + torch.arange(1, 9 + schedule.LOOKUPS, device=places.device))
-
-    # Propagation: six fixed neighbours, and two random ones whose matches are nudged out of local minima.
-    fixed = places.new_tensor([[0, 0, jump], [0, 0, -jump], [0, jump, 0], [0, -jump, 0], [1, 0, 0], [-1, 0, 0]])
-    steps = torch.cat([fixed.expand(len(places), -1, -1), _small_step(draws[:, :2])], 1)
-    near, exists = _from_neighbours(places, steps, slots, field, space)
-    if number % 2:
-        near[:, :6, 0] -= fixed[:, 0]
-    near[:, 6:] += _small_step(draws[:, 2:4])
-    found = [torch.where(exists[..., None], near, current[:, None])]
-
-    # Random search: beside the match, in the next frame, a few frames away, and anywhere at a random scale.
-    beside, next_frame, few_frames, wide = draws[:, 4:8].unbind(1)
-    reach = ((space.radius or width) >> ((wide >> 29) % 6)).clamp(min=2)
-    moves = (
-        (torch.zeros_like(frame), beside, 1),
-        (((next_frame >> 20) & 1) * 2 - 1, next_frame, 1),
-        (spread(few_frames >> 20, 4), few_frames, 2),
-        (spread(wide >> 19, 8), wide, reach),
+    moves, width = device_table(plan.moves, places.device).long(), slots.shape[2]
+    wander, later, frames, rows, columns = moves[:, 3:].unbind(1)
+    draws = _random_bits(places, width, plan, space) + 2 * torch.arange(len(moves), device=places.device)
+    own, shared = mix(draws), mix(draws + 1)
+    near, exists = _from_neighbours(
+        places, moves[:, :3] + _shake(shared, wander, wander, wander), slots, field, fresh, space
     )
-    for later, bits, radius in moves:
-        found.append((current + torch.stack([later, spread(bits, radius), spread(bits >> 10, radius)], 1))[:, None])
-
-    if lookup is not None:
-        features, index = lookup
-        clip = frame // space.length
-        for turn in range(schedule.LOOKUPS):
-            table = (number * schedule.LOOKUPS + turn) % schedule.TABLES
-            entry = index[clip, table, cell(features, table, index.shape[2], draws[:, 8 + turn])]
-            place = unravel(entry & ((1 << schedule.PLACE_BITS) - 1), height, width)
-            place[:, 0] += clip * space.reference_length
-            found.append(torch.where((entry < schedule.EMPTY)[:, None], place, current)[:, None])
-    return torch.cat(found, 1)
+    near[..., 0] += later
+    reach = ((space.radius or width) >> (((shared >> 26) * 6) >> 6)).clamp(min=2)
+    wide = rows == schedule.WIDE
+    near += _shake(own, frames, torch.where(wide, reach, rows), torch.where(wide, reach, columns))
+    return torch.where(exists[..., None], near, held[:, None, :3])
 
 
-def match_round(
+def _looked_up(
+    places: Tensor, held: Tensor, features: Tensor, index: Tensor, size: tuple[int, int], plan: Round, space: Space
+) -> Tensor:
+    band = (held[:, 3:] >= device_table(schedule.SSD_BANDS, places.device)).sum(1)
+    clip, bits, found = places[:, 0] // space.length, _random_bits(places, size[1], plan, space)[:, 0], []
+    for turn, tables in enumerate(device_table(plan.lookups, places.device).long()):
+        entry = index[clip, tables[band], cell(features, tables[band], index.shape[2], mix(bits - 1 - turn))]
+        place = entry_places(entry, *size)
+        place[:, 0] += clip * space.reference_length
+        found.append(torch.where((entry < schedule.EMPTY)[:, None], place, held[:, :3]))
+    return torch.stack(found, 1)
+
+
+def _round(
     query: Tensor,
     reference: Tensor,
     points: Tensor,
     slots: Tensor,
     field: Tensor,
+    fresh: Tensor | None,
     lookup: tuple[Tensor, Tensor] | None,
-    salt: int,
-    number: int,
-    jump: int,
+    plan: Round,
     space: Space,
-) -> Tensor:
-    """One round of propagation, random search and, given the points' features and an index, look-ups."""
-    parts = []
-    for part in blocks(len(points), 4 * _CANDIDATES, query.device):
-        places, old = unravel(points[part], *frame_size(query)), field[part]
-        own_lookup = None if lookup is None else (lookup[0][part], lookup[1])
-        candidates = _candidates(places, old[:, :3].long(), slots, field, own_lookup, salt, number, jump, space)
+) -> tuple[Tensor, Tensor]:
+    parts, size = [], frame_size(query)
+    for part in blocks(len(points), 4 * (len(plan.moves) + len(plan.lookups)), query.device):
+        places, held = unravel(points[part], *size), field[part]
+        candidates = _moved(places, held, slots, field, fresh, plan, space)
+        if lookup is not None and plan.lookups:
+            candidates = torch.cat(
+                [candidates, _looked_up(places, held, lookup[0][part], lookup[1], size, plan, space)], 1
+            )
         new = _best(query, reference, places, candidates, space)
-        parts.append(torch.where(new[:, 3:] < old[:, 3:], new, old))
-    return torch.cat(parts)
+        parts.append(torch.where(new[:, 3:] < held[:, 3:], new, held))
+    better = torch.cat(parts)
+    return better, better[:, 3] < field[:, 3]
+
+
+def explore_round(
+    query: Tensor,
+    reference: Tensor,
+    points: Tensor,
+    slots: Tensor,
+    field: Tensor,
+    fresh: Tensor | None,
+    lookup: tuple[Tensor, Tensor] | None,
+    plan: Round,
+    space: Space,
+) -> tuple[Tensor, Tensor]:
+    """Every point tries every move and, given its features and an index, every look-up.
+
+    Returns the new field, and which of its matches are fresh: yet to be spread. None means that all were.
+    """
+    better, changed = _round(query, reference, points, slots, field, None, lookup, plan, space)
+    return better, changed | (True if fresh is None else fresh)
+
+
+def spread_round(
+    query: Tensor,
+    reference: Tensor,
+    points: Tensor,
+    slots: Tensor,
+    field: Tensor,
+    fresh: Tensor,
+    plan: Round,
+    space: Space,
+) -> tuple[Tensor, Tensor]:
+    """The same, but a move is tried only from a fresh match, as the rest have been tried before. Moves cannot wander."""
+    return _round(query, reference, points, slots, field, fresh, None, plan, space)
+
+
+def rescore(query: Tensor, reference: Tensor, points: Tensor, field: Tensor, space: Space) -> Tensor:
+    """The same matches with their SSD measured again, after the frames have changed."""
+    ssd = candidate_ssd(query, reference, unravel(points, *frame_size(query)), field[:, None, :3].long(), space)
+    return torch.cat([field[:, :3], ssd], 1)

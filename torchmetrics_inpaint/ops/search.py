@@ -1,8 +1,10 @@
 """The search settings, and one level of either search under them."""
 
+import itertools
 from dataclasses import dataclass
 
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import WIDE, Move, Round
 
 from .backends import fused
 from .borders import frame_size
@@ -10,26 +12,43 @@ from .exact import exact_search
 from .hashing import mix
 from .patch_index import build_index, patch_features, table_size
 from .patches import Space
-from .patchmatch import match_round, start_field
+from .patchmatch import explore_round, spread_round, start_field
 from .region import slot_map
 from .window import window_radius, window_search
 
-_JUMPS = (1, 2, 1, 4)
+# Exploring: a neighbour's match nudged out of its rut, slides along an edge either way, and a jump at a random scale.
+EXPLORE = (
+    Move(wander=1, frames=1, rows=1, columns=1),
+    Move(frames=4, rows=8, columns=1),
+    Move(frames=4, rows=1, columns=8),
+    Move(frames=8, rows=WIDE),
+)
+LOOKUPS = 2 * ((0, 0, 1, 2, 4, 5), (0, 1, 0, 3, 2, 4), (0, 0, 2, 1, 5, 5), (1, 2, 3, 4, 3, 2))
+# Spreading: to the four neighbours, to the frames on each side with and without following in time, and nearby.
+SPREAD = (
+    *(Move(dx=step) for step in (1, -1)),
+    *(Move(dy=step) for step in (1, -1)),
+    *(Move(dt=step, later=later) for step in (1, -1) for later in (0, -step)),
+    Move(rows=1, columns=1),
+    Move(frames=1, rows=1, columns=1),
+    Move(frames=2),
+)
+_LAST_SPREADS = 3
 
 
 @dataclass(frozen=True)
 class Effort:
-    """PatchMatch rounds and index strides by level, and the largest window that is searched in full."""
+    """Cycles of exploring and spreading, and index strides, by level; and the largest window searched in full."""
 
-    rounds: tuple[int, ...]
+    cycles: tuple[int, ...]
     strides: tuple[int, ...]
     full_window: int
 
 
 EFFORTS = {
-    "fast": Effort(rounds=(2, 4, 6, 6, 6), strides=(4, 2, 2, 1, 1), full_window=6),
-    "default": Effort(rounds=(7, 16, 24, 24, 24), strides=(2, 2, 1, 1, 1), full_window=24),
-    "thorough": Effort(rounds=(32, 64, 96, 96, 96), strides=(1, 1, 1, 1, 1), full_window=48),
+    "fast": Effort(cycles=(1, 1, 2, 2, 2), strides=(4, 2, 2, 1, 1), full_window=6),
+    "default": Effort(cycles=(2, 7, 12, 12, 8), strides=(2, 1, 1, 1, 1), full_window=24),
+    "thorough": Effort(cycles=(16, 48, 64, 64, 32), strides=(1, 1, 1, 1, 1), full_window=48),
 }
 
 
@@ -86,7 +105,7 @@ class Searcher:
         parents = None if coarse is None else (coarse.slots, coarse.field)
         field = fused(start_field, self.backend)(query, reference, points, parents, follows, space)
         start = Matches(self.slots(query, points), field)
-        return self.refine(query, reference, points, start, space, level, EFFORTS[self.search].rounds[level], lookup)
+        return self.refine(query, reference, points, start, space, level, EFFORTS[self.search].cycles[level], lookup)
 
     def refine(
         self,
@@ -96,12 +115,14 @@ class Searcher:
         start: Matches,
         space: Space,
         level: int,
-        rounds: int,
+        cycles: int,
         lookup: tuple[Tensor, Tensor] | None = None,
     ) -> Matches:
-        field, one_round = start.field, fused(match_round, self.backend)
-        for number in range(rounds):
-            salt = mix(mix(mix(self.seed) + level) + number)
-            jump = _JUMPS[(rounds - 1 - number) % len(_JUMPS)]
-            field = one_round(query, reference, points, start.slots, field, lookup, salt, number, jump, space)
+        explore, spread = fused(explore_round, self.backend), fused(spread_round, self.backend)
+        field, fresh, shared = start.field, None, (query, reference, points, start.slots)
+        salts = (mix(mix(mix(self.seed) + level) + number) for number in itertools.count())
+        for cycle in range(cycles):
+            field, fresh = explore(*shared, field, fresh, lookup, Round(next(salts), EXPLORE, LOOKUPS), space)
+            for _ in range(1 + _LAST_SPREADS * (cycle == cycles - 1)):
+                field, fresh = spread(*shared, field, fresh, Round(next(salts), SPREAD), space)
         return Matches(start.slots, field)

@@ -126,3 +126,12 @@ def dilate_cross(mask: Tensor, steps: int) -> Tensor:
     source, target = bytes_of(mask).reshape(planes), out.view(torch.uint8).numpy().reshape(planes)
     run(_cross, len(source), source, steps, target, grain=grain_for(source[0].size))
     return out
+
+
+def scatter(values: Tensor, points: Tensor, shape: tuple[int, int, int], fill: float = 0) -> Tensor:
+    def forward(values: Tensor) -> Tensor:
+        out = np.full(shape, fill, array(values).dtype)
+        out.ravel()[array(points)] = array(values)
+        return torch.from_numpy(out)
+
+    return differentiable(forward, lambda upstream, *_: [upstream.flatten()[points]], values)

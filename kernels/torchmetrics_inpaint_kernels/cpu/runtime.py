@@ -5,6 +5,7 @@ take a range of work items, and run on a plain thread pool.
 """
 
 import itertools
+import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 import torch
+from numba.core import event
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -29,6 +31,25 @@ def _new_pool() -> None:
 _new_pool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)  # A child inherits the pool but none of its threads.
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the wait, once a process. Numba sends this event only when its cache misses."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            logging.getLogger("torchmetrics_inpaint").warning(
+                "Compiling the CPU kernels. This takes up to a minute or two, and later runs reuse them."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -84,7 +105,14 @@ def mirror(index: int, size: int) -> int:
 
 
 @helper
+def divide(value: int, divisor: int) -> tuple[int, int]:
+    """``divmod`` of values below 2⁴⁸, through a reciprocal: a 64-bit division takes 90 cycles on many CPUs."""
+    quotient = int((value + 0.5) * (1 / divisor))
+    return quotient, value - quotient * divisor
+
+
+@helper
 def unravel(point: int, height: int, width: int) -> tuple[int, int, int]:
-    row = np.int64(np.uint64(point) // np.uint64(width))
-    frame = np.int64(np.uint64(row) // np.uint64(height))
-    return frame, row - frame * height, point - row * width  # type: ignore[return-value]
+    row, x = divide(point, width)
+    frame, y = divide(row, height)
+    return frame, y, x

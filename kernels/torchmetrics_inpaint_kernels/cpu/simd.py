@@ -36,23 +36,22 @@ def _total(builder: Any, vector: Any, add: Any) -> Any:
 
 def _weighted_ssd(rows: Sequence[int], weights: Sequence[int]) -> Any:
     """Make ``ssd(a, a_offset, b, b_offset, stride)`` over these rows of two patches. A row reads up to 32 bytes."""
-    padded = [*weights, *[0] * (_ROW_BYTES - len(weights))]
-    half = _ROW_BYTES // 2
+    lanes = 16 if len(weights) <= 16 else _ROW_BYTES
+    padded = [*weights, *[0] * (lanes - len(weights))]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         corners = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
-        narrow, wide = ir.VectorType(_I16, half), ir.VectorType(_I32, half)
-        total = ir.Constant(ir.VectorType(_I32, half // 2), None)
+        narrow, wide = ir.VectorType(_I16, lanes), ir.VectorType(_I32, lanes)
+        plain = max(weights) == 1
+        total = ir.Constant(ir.VectorType(_I32, lanes // 2), None)
         for row in rows:
             starts = [builder.gep(corner, [builder.mul(arguments[4], arguments[4].type(row))]) for corner in corners]
-            for first in range(0, len(weights), half):
-                a, b = (builder.zext(_load(builder, builder.gep(s, [_I32(first)]), _I8, half), narrow) for s in starts)
-                difference = builder.sub(a, b)
-                weighted = builder.mul(difference, ir.Constant(narrow, padded[first : first + half]))
-                squares = builder.mul(builder.sext(difference, wide), builder.sext(weighted, wide))
-                # Widen, multiply and add pairs is one instruction on x86.
-                even, odd = (_pick(builder, squares, range(i, half, 2)) for i in (0, 1))
-                total = builder.add(total, builder.add(even, odd))
+            difference = builder.sub(*(builder.zext(_load(builder, start, _I8, lanes), narrow) for start in starts))
+            weighted = builder.mul(difference, ir.Constant(narrow, padded))
+            squares = builder.mul(builder.sext(weighted if plain else difference, wide), builder.sext(weighted, wide))
+            # Widen, multiply and add pairs is one instruction on x86.
+            even, odd = (_pick(builder, squares, range(i, lanes, 2)) for i in (0, 1))
+            total = builder.add(total, builder.add(even, odd))
         return builder.sext(_total(builder, total, builder.add), ir.IntType(64))
 
     @intrinsic
@@ -64,6 +63,7 @@ def _weighted_ssd(rows: Sequence[int], weights: Sequence[int]) -> Any:
 
 ssd_3_rows_of_9 = _weighted_ssd((0, 4, 8), [1] * 27)
 ssd_6_rows_of_9 = _weighted_ssd((1, 2, 3, 5, 6, 7), [1] * 27)
+ssd_9x9 = _weighted_ssd(range(9), [1] * 27)
 ssd_run = _weighted_ssd(range(4), [1] * 32)
 ssd_5x5 = _weighted_ssd(range(5), [1] * 15)
 ssd_5x5_textured = _weighted_ssd(range(5), [2, 2, 2, 25, 25] * 5)
@@ -156,3 +156,32 @@ def atomic_min(typing: Any, values: Any, offset: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(values, types.int64, types.int64), generate
+
+
+def _sad(width: int) -> Any:
+    """Make ``sad(a, a_offset, b, b_offset, stride)`` over eight rows of this width."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        corners = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
+        wide, total = ir.VectorType(_I32, width), None
+        absolute = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(wide, [wide, ir.IntType(1)]), f"llvm.abs.v{width}i32"
+        )
+        for row in range(8):
+            starts = [builder.gep(corner, [builder.mul(arguments[4], arguments[4].type(row))]) for corner in corners]
+            difference = builder.sub(*(builder.zext(_load(builder, start, _I8, width), wide) for start in starts))
+            part = builder.call(absolute, [difference, ir.IntType(1)(1)])
+            total = part if total is None else builder.add(total, part)
+        add_up = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_I32, [wide]), f"llvm.vector.reduce.add.v{width}i32"
+        )
+        return builder.sext(builder.call(add_up, [total]), ir.IntType(64))
+
+    @intrinsic
+    def sad(typing: Any, a: Any, a_offset: Any, b: Any, b_offset: Any, stride: Any) -> Any:
+        return types.int64(a, types.int64, b, types.int64, types.int64), generate
+
+    return sad
+
+
+sad_8x8, sad_8x16 = _sad(8), _sad(16)
