@@ -1,11 +1,20 @@
+from . import baselines as baselines
+from . import blind as blind
 from . import functional as functional
+from . import io as io
+from . import motion as motion
+from . import screening as screening
+from . import study as study
+from . import testsets as testsets
 from ._errors import InputError as InputError
+from .classes import ASVS as ASVS
 from .classes import C3DMSE as C3DMSE
 from .classes import C3DTMSE as C3DTMSE
 from .classes import CDSSIM as CDSSIM
 from .classes import CMSE as CMSE
 from .classes import DEVILPSNR as DEVILPSNR
 from .classes import DEVILSSIM as DEVILSSIM
+from .classes import DN as DN
 from .classes import DSSIM as DSSIM
 from .classes import ERQA as ERQA
 from .classes import MSC3DMSE as MSC3DMSE
@@ -17,6 +26,7 @@ from .classes import MSE as MSE
 from .classes import MSMSE as MSMSE
 from .classes import PSNR as PSNR
 from .classes import SSIM as SSIM
+from .classes import BlindScore as BlindScore
 from .classes import CDSSIMdt as CDSSIMdt
 from .classes import CMSEdt as CMSEdt
 from .classes import DSSIMdt as DSSIMdt
@@ -30,6 +40,8 @@ from .classes import PCons as PCons
 from .classes import ProPainterPSNR as ProPainterPSNR
 from .classes import ProPainterSSIM as ProPainterSSIM
 from .classes import WarpError as WarpError
+from .comparison.document import Comparison as Comparison
+from .comparison.run import compare as compare
 from .functional._core.raft import RAFTFlow as RAFTFlow
 from .functional._core.result import Evaluation as Evaluation
 from .functional._core.truth import PreparedTarget as PreparedTarget
@@ -61,5 +73,9 @@ from .modules import PatchMatch as PatchMatch
 from .modules import PatchMatches as PatchMatches
 from .modules import Pyramid as Pyramid
 from .modules import SSIMMap as SSIMMap
+from .reconstruction.api import Reconstruction as Reconstruction
+from .reconstruction.api import Reconstructor as Reconstructor
+from .reconstruction.api import reconstruct as reconstruct
+from .reconstruction.methods import Step as Step
 
 __version__: str

@@ -9,6 +9,8 @@ from ._errors import InputError
 SEARCHES = ("fast", "default", "thorough", "exact")
 BACKENDS = ("auto", "torch", "numba", "triton")
 FLOWS = ("search", "motion", "raft")
+COLOURS = ("bt601", "bt709", "bt601-full", "bt709-full")
+FILLS = ("diffusion", "spectral", "motion", "exemplar", "interpolation")
 PSNR_CAP = 100.0
 
 
@@ -71,6 +73,9 @@ def _frame_metrics() -> Iterable[MetricInfo]:
     yield MetricInfo("pcons", "pcons", "steadiness of one patch, in dB", higher_is_better=True, temporal=True)
     yield MetricInfo("warp_error", "warp", "change along the true flow", temporal=True)
     yield MetricInfo("erqa", "erqa", "edges restored in the hole", higher_is_better=True)
+    yield MetricInfo("blind", "blind", "no-reference rating, 1 to 5", higher_is_better=True, needs_target=False)
+    yield MetricInfo("asvs", "saliency", "saliency of the hole", needs_target=False)
+    yield MetricInfo("dn", "saliency", "saliency relative to the truth's")
 
 
 METRICS = {info.name: info for info in (*_patch_metrics(), *_frame_metrics())}

@@ -1,7 +1,20 @@
 """The metrics as ``torchmetrics.Metric`` classes."""
 
 from ._base import InpaintingMetrics
-from ._frame import DEVILPSNR, DEVILSSIM, ERQA, PSNR, SSIM, PCons, ProPainterPSNR, ProPainterSSIM, WarpError
+from ._frame import (
+    ASVS,
+    DEVILPSNR,
+    DEVILSSIM,
+    DN,
+    ERQA,
+    PSNR,
+    SSIM,
+    BlindScore,
+    PCons,
+    ProPainterPSNR,
+    ProPainterSSIM,
+    WarpError,
+)
 from ._patch import (
     C3DMSE,
     C3DTMSE,
@@ -28,6 +41,9 @@ from ._patch import (
 __all__ = [
     "InpaintingMetrics",
     "ERQA",
+    "ASVS",
+    "DN",
+    "BlindScore",
     "PSNR",
     "SSIM",
     "ProPainterPSNR",

@@ -82,3 +82,27 @@ class ERQA(SingleMetric):
 
     def update(self, preds: Tensor, target: Target, mask: Tensor | None = None) -> None:  # type: ignore[override]
         self._update(preds, target, mask)
+
+
+class _NoReference(SingleMetric):
+    def update(self, preds: Tensor, mask: Tensor) -> None:  # type: ignore[override]
+        """Add a batch. In a ``MetricCollection`` with other metrics, pass the tensors by name."""
+        self._update(preds, None, mask)
+
+
+class BlindScore(_NoReference):
+    """The no-reference rating. The shipped model learnt from labels computed by a metric, not from people."""
+
+    _name = "blind"
+
+
+class ASVS(_NoReference):
+    """The mean squared saliency of the hole."""
+
+    _name = "asvs"
+
+
+class DN(SingleMetric):
+    """Saliency relative to the original's."""
+
+    _name = "dn"

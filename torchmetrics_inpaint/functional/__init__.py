@@ -1,6 +1,7 @@
 """The metrics as functions: tensors in, one score per clip out."""
 
 from ._aligned import dssim, ms_dssim, ms_mse, mse
+from ._blind import asvs, blind_score, dn
 from ._coherence import c_dssim, c_dssim_dt, c_mse, c_mse_dt, ms_c_dssim, ms_c_dssim_dt, ms_c_mse, ms_c_mse_dt
 from ._consistency import pcons, warp_error
 from ._erqa import erqa, erqa_pictures
@@ -30,6 +31,9 @@ __all__ = [
     "c3d_mse",
     "ms_c3d_tmse",
     "c3d_tmse",
+    "asvs",
+    "blind_score",
+    "dn",
     "erqa",
     "erqa_pictures",
     "evaluate",

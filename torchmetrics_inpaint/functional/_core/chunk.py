@@ -47,6 +47,13 @@ class Chunk:
         made: Made = self._made[key]
         return made
 
+    def field_once(self, key: Any, make: Callable[[], Made]) -> Made:
+        held = self._made if self.job.fields is None else self.job.fields
+        if key not in held:
+            held[key] = make()
+        made: Made = held[key]
+        return made
+
     def release(self) -> None:
         """Free the tensors now: they refer back to the chunk, and would wait for the cycle collector."""
         self.__dict__.clear()

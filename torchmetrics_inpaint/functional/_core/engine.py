@@ -7,26 +7,22 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from ..._catalog import METRICS, PSNR_CAP
 from ..._errors import InputError
-from ...ops.backends import fused
 from ...ops.pyramid import LEVELS
-from ...ops.region import frame_counts, frame_sums, scatter
 from .chunk import Chunk
-from .frame_measures import FRAME_MEASURES
 from .job import Job
 from .matching import VOLUME_REACH
 from .memory import chunk_size, default_budget
-from .patch_measures import PATCH_MEASURES
 from .result import Evaluation
 from .truth import Truth
+from .values import ChunkValues, ratio
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
-OnChunk = Callable[[Chunk, Callable[[str], Tensor]], None]
+OnChunk = Callable[[ChunkValues], None]
 
 _WHOLE_TRUTH = {"coherence", "coherence_dt", "volume"}
 
@@ -85,45 +81,10 @@ def chunks(job: Job, names: Sequence[str]) -> Iterator[Chunk]:
             yield Chunk(job, truth, clips, slice(start, min(start + step, length)), halo, carried)
 
 
-def _measure(chunk: Chunk, name: str, level: int) -> tuple[Tensor, Tensor]:
-    info = METRICS[name]
-    return chunk.once((info.base, level), lambda: PATCH_MEASURES[info.family](chunk, info.base, level))
-
-
-def _sums_and_counts(chunk: Chunk, name: str, level: int) -> tuple[Tensor, Tensor]:
-    (points, values), shape = _measure(chunk, name, level), chunk.shape(level)
-    sums, counts = (
-        fused(frame_sums, chunk.backend)(values, points, shape),
-        fused(frame_counts, chunk.backend)(points, shape),
-    )
-    if METRICS[name].temporal:
-        sums, counts = torch.where(chunk.follows, sums, 0), counts * chunk.follows
-    return chunk.core_of(sums), chunk.core_of(counts)
-
-
-def _map(chunk: Chunk, name: str) -> Tensor:
-    """``(core frames, H, W)``. A level's pixel lies at its multiple of the level's step."""
-    _, height, width = chunk.shape(0)
-    total = torch.zeros((), dtype=chunk.job.dtype, device=chunk.job.device)
-    for level, weight in enumerate(chunk.job.settings.weights_of(name)):
-        if weight:
-            points, values = _measure(chunk, name, level)
-            planes = scatter(weight * values, points, chunk.shape(level))
-            planes = chunk.core_of(planes * chunk.follows[:, None, None] if METRICS[name].temporal else planes)[:, None]
-            rows, columns = ((size - 1) * 2**level + 1 for size in planes.shape[2:])
-            planes = F.interpolate(planes, (rows, columns), mode="bilinear", align_corners=True) if level else planes
-            total = total + F.pad(planes, (0, width - columns, 0, height - rows), mode="replicate")[:, 0]
-    return total
-
-
-def _ratio(sums: Tensor, counts: Tensor) -> Tensor:
-    return torch.where(counts > 0, sums / counts.clamp(min=1), torch.nan)
-
-
 def run(
     job: Job, names: Sequence[str], per_level: bool = False, maps: bool = False, on_chunk: OnChunk | None = None
 ) -> Evaluation:
-    """``on_chunk`` gets each finished chunk, and a function that gives a metric's map of its core frames."""
+    """``on_chunk`` sees each chunk before it is freed."""
     _check(job, names)
     weights = {name: job.settings.weights_of(name) for name in names}
     levels = {
@@ -133,20 +94,17 @@ def run(
     parts: dict[Any, list[Tensor]] = defaultdict(list)
     with full_precision(job.device):
         for chunk in chunks(job, names):
+            values = ChunkValues(chunk, levels)
             parts["area"].append(chunk.core_of(chunk.areas))
             for name in names:
+                parts[name, "frames"].append(values.frames(name))
                 if levels[name]:
-                    sums, counts = zip(*(_sums_and_counts(chunk, name, level) for level in levels[name]), strict=True)
-                    parts[name, "sums"].append(torch.stack(sums, 1))
-                    parts[name, "counts"].append(torch.stack(counts, 1))
-                    parts[name, "maps"] += [_map(chunk, name)] if maps else []
-                elif METRICS[name].temporal and chunk.length == 1:
-                    parts[name].append(torch.full((1,), torch.nan, dtype=job.dtype, device=job.device))
-                else:
-                    with torch.no_grad():
-                        parts[name].append(FRAME_MEASURES[METRICS[name].family](chunk, name))
+                    sums, counts = values.sums_and_counts(name)
+                    parts[name, "sums"].append(sums)
+                    parts[name, "counts"].append(counts)
+                    parts[name, "maps"] += [values.map(name)] if maps else []
             if on_chunk:
-                on_chunk(chunk, functools.partial(_map, chunk))
+                on_chunk(values)
             chunk.release()
         joined = {key: torch.cat(values).unflatten(0, job.follows.shape) for key, values in parts.items() if values}
         return _assemble(job, joined, weights, levels)
@@ -164,16 +122,16 @@ def _assemble(
             sums, counts = joined[name, "sums"], joined[name, "counts"]
             mix, by_level = (
                 sums.new_tensor([weights[name][level] for level in computed]),
-                _ratio(sums.sum(1), counts.sum(1)),
+                ratio(sums.sum(1), counts.sum(1)),
             )
-            result.scores[name], result.frames[name] = (by_level * mix).sum(1), (_ratio(sums, counts) * mix).sum(2)
+            result.scores[name], result.frames[name] = (by_level * mix).sum(1), joined[name, "frames"]
             result.levels[name] = sums.new_full((count, LEVELS), torch.nan)
             result.levels[name][:, computed] = by_level
             result._empty[name] = counts[..., 0].sum(1) == 0
             if (name, "maps") in joined:
                 result.maps[name] = joined[name, "maps"]
         else:
-            result.frames[name] = frames = torch.where(area[:, None] > 0, joined[name], torch.nan)
+            result.frames[name] = frames = torch.where(area[:, None] > 0, joined[name, "frames"], torch.nan)
             result.scores[name], result._empty[name] = frames.nanmean(1), frames.isnan().all(1)
             if name == "pcons" or "psnr" in name:
                 result.capped[name] = (frames >= PSNR_CAP).sum(1)

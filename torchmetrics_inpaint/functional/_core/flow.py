@@ -10,6 +10,7 @@ from torch import Tensor
 from ..._catalog import FLOWS
 from ..._errors import InputError, check_choice
 from ...ops.flow import invert_flow
+from ...ops.true_motion import dense_motion
 from .raft import RAFTFlow
 
 Estimator = Callable[[Tensor, Tensor], Tensor]

@@ -14,6 +14,8 @@ from ...ops.fidelity import error_map, ssim_map
 from ...ops.flow import flow_from_field, warping_error
 from ...ops.pcons import best_window_error, centroid_windows
 from ...ops.region import dilate_cross
+from ...ops.saliency import saliency_map
+from .blind_model import as_blind_model
 from .chunk import Chunk
 from .matching import dense_flow
 from .motion import Motion, every_point
@@ -143,6 +145,31 @@ def erqa(chunk: Chunk, name: str) -> Tensor:
     return _where_holed(chunk, f1_score(edge_classes(chunk)[0], chunk.job.dtype, chunk.backend))
 
 
+def rgb_of(chunk: Chunk, of: str) -> Tensor:
+    return chunk.core_of(getattr(chunk, of).unit).float().clamp(0, 1).expand(-1, 3, -1, -1)
+
+
+def saliency_of(chunk: Chunk, of: str) -> Tensor:
+    return chunk.once(("saliency", of), lambda: saliency_map(rgb_of(chunk, of), chunk.backend))
+
+
+def blind(chunk: Chunk, name: str) -> Tensor:
+    model, hole = as_blind_model(chunk.job.settings.blind_model), chunk.core_of(chunk.hole(0))
+    return _where_holed(chunk, model._rate(rgb_of(chunk, "result"), hole, saliency_of(chunk, "result"), chunk.backend))
+
+
+def saliency(chunk: Chunk, name: str) -> Tensor:
+    result, hole = saliency_of(chunk, "result"), chunk.core_of(chunk.hole(0))
+    if name == "asvs":
+        return _where_holed(chunk, _mean_over(result.square(), hole))
+    target, tiny = saliency_of(chunk, "target"), 1e-6  # Keeps the ratio at 1 where nothing is salient in either.
+    parts = [
+        region.float().mean((1, 2)) * (_mean_over(result, region) + tiny) / (_mean_over(target, region) + tiny)
+        for region in (hole, ~hole)
+    ]
+    return _where_holed(chunk, torch.stack(parts).nansum(0))
+
+
 FRAME_MEASURES: dict[str, Callable[[Chunk, str], Tensor]] = {
-    measure.__name__: measure for measure in (fidelity, devil, propainter, pcons, warp, erqa)
+    measure.__name__: measure for measure in (fidelity, devil, propainter, pcons, warp, erqa, blind, saliency)
 }

@@ -111,7 +111,7 @@ def restore_layout(clips: Tensor, layout: str) -> Tensor:
     return clips.permute([AXES.index(axis) for axis in [*layout, *missing]])[(..., *[0] * len(missing))]
 
 
-def _range(name: str, dtype: torch.dtype, data_range: Any) -> tuple[float, float]:
+def as_range(name: str, dtype: torch.dtype, data_range: Any) -> tuple[float, float]:
     if dtype.is_complex or dtype == torch.bool:
         raise InputError(f"{name} must hold uint8 or floating-point pixels, got {dtype}.")
     if data_range is None:
@@ -145,18 +145,18 @@ def as_video(name: str, clips: Clips | Video, layout: str | None, data_range: Da
         raise InputError(f"{name} is empty: (B, T, C, H, W) = {shape}.")
     if height * width > MAX_FRAME_PIXELS:
         raise InputError(f"{name} has {width}x{height} frames; the limit is the area of 8192x8192. Crop or resize it.")
-    return Video(clips, *_range(name, clips.dtype, data_range))
+    return Video(clips, *as_range(name, clips.dtype, data_range))
 
 
-def check_same(preds: Video, target: Video) -> None:
+def check_same(preds: Video, target: Video, names: tuple[str, str] = ("preds", "target")) -> None:
     first, second = preds.source, target.source
     if first.shape != second.shape:
         raise InputError(
-            f"preds and target must have the same shape, but read as (B, T, C, H, W) = {tuple(first.shape)} "
+            f"{names[0]} and {names[1]} must have the same shape, but read as (B, T, C, H, W) = {tuple(first.shape)} "
             f"and {tuple(second.shape)}."
         )
     if first.device != second.device:
-        raise InputError(f"preds is on {first.device} and target on {second.device}. Move them to one device.")
+        raise InputError(f"{names[0]} is on {first.device} and {names[1]} on {second.device}. Move them to one device.")
 
 
 def _extremes(clips: Tensor) -> tuple[Tensor, Tensor]:

@@ -1,6 +1,7 @@
 """One call's arguments, checked and in standard form."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -9,6 +10,7 @@ from ..._errors import InputError
 from ...ops.backends import resolve_backend
 from ...ops.search import Searcher
 from .inputs import Clips, Streamed, Video, as_device, as_follows, as_hole, as_video, check_same, check_values
+from .screening import cuts_of
 from .settings import Settings
 from .truth import PreparedTarget
 
@@ -24,6 +26,7 @@ class Job:
         masked: Whether the caller gave a mask. Without one, the whole frame is the hole.
         follows: ``(B, T)``, whether a frame continues the one before it.
         finite: ``(B,)``, which clips are free of NaN, or None if all are known to be.
+        fields: Where a job of one chunk keeps its matches, if they are to be held fixed over several runs.
     """
 
     preds: Video
@@ -36,6 +39,7 @@ class Job:
     settings: Settings
     searcher: Searcher
     dtype: torch.dtype
+    fields: dict[Any, Any] | None = None
 
     @property
     def device(self) -> torch.device:
@@ -54,8 +58,18 @@ def as_target(target: Clips | Video, settings: Settings, allow_nan: bool) -> Pre
     return PreparedTarget(video, check_values("target", video, finite=validate and not allow_nan, in_range=validate))
 
 
+def target_cuts(truth: PreparedTarget, settings: Settings) -> list[list[int]]:
+    if truth._cuts is None:
+        truth._cuts = cuts_of(truth._video, settings.backend)
+    return truth._cuts
+
+
 def _follows(truth: PreparedTarget | None, preds: Video, settings: Settings) -> Tensor:
     cuts = settings.cuts
+    if isinstance(cuts, str) and cuts == "auto":
+        if truth is None:
+            raise InputError("cuts='auto' finds the cuts of the target, and there is none.")
+        cuts = target_cuts(truth, settings)
     return as_follows(cuts, *preds.source.shape[:2])
 
 
@@ -64,7 +78,7 @@ def make_job(
 ) -> Job:
     """Check everything. With ``allow_nan``, as for a loss, NaN pixels are noted rather than refused."""
     video = as_video("preds", preds, settings.layout, settings.data_range)
-    prepared = target if isinstance(target, PreparedTarget) else None
+    prepared = target if isinstance(target, PreparedTarget) and target._keeps else None
     truth = target if target is None or isinstance(target, PreparedTarget) else as_target(target, settings, allow_nan)
     if truth is not None:
         check_same(video, truth._video)

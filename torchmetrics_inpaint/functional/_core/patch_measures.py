@@ -62,7 +62,7 @@ def coherence(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
 
 def coherence_dt(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
     (points, values), shape = coherence(chunk, base, level), chunk.shape(level)
-    everywhere = scatter(values, points, shape)
+    everywhere = fused(scatter, chunk.backend)(values, points, shape)
     if chunk.inner.start:
         everywhere[chunk.inner.start - 1] = chunk.carried[base, level]
     chunk.carried[base, level] = everywhere[chunk.inner.stop - 1].clone()

@@ -1,5 +1,6 @@
 """The keywords that metrics take, checked once."""
 
+import numbers
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from ... import __version__
 from ..._catalog import BACKENDS, METRICS, PSNR_CAP, SEARCHES
 from ..._errors import InputError, check_choice
 from ..._formats import PathLike
+from .blind_model import BlindModel, as_blind_model
 from .flow import Flow, FlowSource, as_flow_source
 from .inputs import Cuts, DataRange
 from .weights import LevelWeights, Weights, custom_weights
@@ -34,6 +36,7 @@ class Options(TypedDict, total=False):
     validate_args: bool
     memory_budget: int | None
     device: str | torch.device | None
+    blind_model: BlindModel | PathLike | None
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,12 @@ def as_integer(name: str, value: Any, least: int | None = None) -> int:
     return number
 
 
+def as_number(name: str, value: Any, least: float, greatest: float) -> float:
+    if not isinstance(value, numbers.Real) or not least <= float(value) <= greatest:
+        raise InputError(f"{name} must be a number from {least:g} to {greatest:g}, got {value!r}.")
+    return float(value)
+
+
 @dataclass(frozen=True)
 class Settings:
     data_range: DataRange = None
@@ -70,6 +79,7 @@ class Settings:
     validate_args: bool = True
     memory_budget: int | None = None
     device: str | torch.device | None = None
+    blind_model: BlindModel | None = None
     erqa: ErqaForm = ErqaForm()
 
     @classmethod
@@ -86,6 +96,8 @@ class Settings:
             given["memory_budget"] = as_integer("memory_budget, in bytes,", given["memory_budget"], 1)
         given["weights"] = custom_weights(given.get("weights"))
         given["flow"] = as_flow_source(given.get("flow", "search"))
+        if given.get("blind_model") is not None:
+            given["blind_model"] = as_blind_model(given["blind_model"])
         return cls(**given)
 
     def for_call(self, cuts: Cuts, flow: Flow) -> "Settings":
@@ -114,6 +126,8 @@ class Settings:
         if "erqa" in families:
             switches = ("-global", self.erqa.global_compensation), ("-local", self.erqa.local_compensation)
             record["erqa"] = self.erqa.version + "".join(switch for switch, on in switches if not on)
+        if "blind" in families:
+            record["blind_model"] = as_blind_model(self.blind_model).name
         return record
 
 

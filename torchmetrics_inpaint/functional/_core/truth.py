@@ -70,7 +70,7 @@ class Truth:
 class PreparedTarget:
     """A target that remembers its pyramids, search index and motion. Made by ``prepare_target``."""
 
-    def __init__(self, video: Video, finite: Tensor | None = None) -> None:
-        self._video, self._finite = video, finite
+    def __init__(self, video: Video, finite: Tensor | None = None, keeps: bool = True) -> None:
+        self._video, self._finite, self._keeps = video, finite, keeps
         self._truths: dict[Any, Truth] = {}
         self._cuts: list[list[int]] | None = None

@@ -1,0 +1,60 @@
+"""Where the no-reference score looks."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..functional._core.engine import full_precision
+from ..functional._core.inputs import DataRange, read
+from ..functional._core.job import make_job
+from ..functional._core.settings import Settings
+from ..ops.descriptors import salient_places
+from ..ops.saliency import saliency_map
+
+
+class Attention(NamedTuple):
+    """What the first two steps found.
+
+    Attributes:
+        saliency: ``(B, T, H, W)`` from 0 to 1.
+        places: ``(B, T, H, W)``, the pixels of the hole that are more salient than the mean outside it.
+        whole_hole: ``(B, T)``, the frames with no such pixel, whose places are the whole hole instead.
+    """
+
+    saliency: Tensor
+    places: Tensor
+    whole_hole: Tensor
+
+
+@torch.no_grad()
+def attention(
+    preds: Tensor,
+    mask: Tensor | None,
+    *,
+    data_range: DataRange = None,
+    layout: str | None = None,
+    backend: str = "auto",
+) -> Attention:
+    """The saliency of each frame, and the places chosen from it. Arguments are those of ``evaluate``."""
+    job = make_job(preds, None, mask, Settings(data_range, layout, backend=backend))
+    frames = job.preds.unit().flatten(0, 1).float().clamp(0, 1).expand(-1, 3, -1, -1)
+    with full_precision(job.device):
+        maps = saliency_map(frames, job.searcher.backend)
+        found = maps, *salient_places(maps, read(job.hole, slice(None), slice(None)).flatten(0, 2))
+    return Attention(*(values.unflatten(0, job.follows.shape) for values in found))
+
+
+def saliency(
+    images: Tensor, *, data_range: DataRange = None, layout: str | None = None, backend: str = "auto"
+) -> Tensor:
+    """Itti-Koch saliency, ``(B, T, H, W)``, scaled so that each frame's peak is 1.
+
+    Example:
+        >>> image = torch.zeros(3, 128, 128)
+        >>> image[0, 24:40, 88:104] = 1
+        >>> found = saliency(image, layout="CHW")[0, 0]
+        >>> bool(found[32, 96] > 10 * found[96, 32])
+        True
+    """
+    return attention(images, None, data_range=data_range, layout=layout, backend=backend).saliency

@@ -1,0 +1,54 @@
+"""Overlapped block motion compensation."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import TAPS, lanczos_taps
+
+from .region import blocks
+
+
+def _windows(frames: Tensor, corners: Tensor, shifts: Tensor, side: int) -> tuple[Tensor, Tensor]:
+    """``(N, C, K, side, side)`` at ``(K, 2)`` corners plus ``(N, K, 2)`` shifts, and which pixels lie in the frame."""
+    whole, steps = shifts.floor(), torch.arange(side + TAPS - 1, device=frames.device)
+    size = corners.new_tensor(frames.shape[2:])[:, None]
+    rows, columns = (
+        ((corners + whole.long())[..., None] + steps - (TAPS // 2 - 1)).clamp(min=0).minimum(size - 1).unbind(2)
+    )
+    index = rows[..., None] * frames.shape[3] + columns[..., None, :]
+    values = frames.flatten(2).take_along_dim(index.flatten(1)[:, None], 2).unflatten(2, index.shape[1:])
+    for axis, taps in zip((3, 4), lanczos_taps(shifts - whole).unbind(2), strict=True):
+        values = (values.unfold(axis, TAPS, 1) * taps[:, None, :, None, None]).sum(5)
+    places = (corners + (shifts - 0.5).ceil())[..., None] + steps[:side]
+    rows, columns = ((places >= 0) & (places < size)).unbind(2)
+    return values, (rows[..., None] & columns[..., None, :])[:, None]
+
+
+def compensate(
+    previous: Tensor, following: Tensor, vectors: Tensor, block: int, tolerance: float, sums: Tensor
+) -> None:
+    """Add one field's weighted predictions of the frame between, and then their weights, to ``(N, C + 1, H, W)`` sums.
+
+    ``vectors`` is ``(N, rows, columns, 2)``, (dy, dx) in pixels. Each block predicts a window twice its size under
+    a raised cosine. With a ``tolerance``, a prediction counts for less where the first channels of the two frames
+    disagree by more than that, and a pixel whose path leaves one frame is taken from the other alone.
+    """
+    (height, width), device, side = previous.shape[2:], previous.device, 2 * block
+    rows, columns = (torch.arange(-1, count + 1, device=device) for count in vectors.shape[1:3])
+    vectors = vectors[:, rows.clamp(0, len(rows) - 3)][:, :, columns.clamp(0, len(columns) - 3)].flatten(1, 2)
+    corners = torch.cartesian_prod(rows, columns) * block - block // 2 - 1
+    ramp = torch.sin((torch.arange(side, device=device) + 0.5) * (torch.pi / side)).square()
+    for part in blocks(len(previous), 64 * previous[0].numel(), device):
+        before, has_before = _windows(previous[part], corners, -vectors[part], side + 2)
+        after, has_after = _windows(following[part], corners, vectors[part], side + 2)
+        weights = (ramp[:, None] * ramp).expand(len(before), 1, len(corners), -1, -1)
+        if tolerance:
+            before, after = (
+                torch.where(has_after & ~has_before, after, before),
+                torch.where(has_before & ~has_after, before, after),
+            )
+            mismatch = F.avg_pool2d((after - before)[:, 0].square(), 3, 1)[:, None]
+            weights = weights / (1 + mismatch / tolerance**2 + (has_before != has_after)[..., 1:-1, 1:-1] * 8)
+        layers = torch.cat([(before + after)[..., 1:-1, 1:-1] * weights / 2, weights], 1).permute(0, 1, 3, 4, 2)
+        total = F.fold(layers.flatten(1, 3), ((len(rows) + 1) * block, (len(columns) + 1) * block), side, stride=block)
+        sums[part] += total[..., 3 * block // 2 :, 3 * block // 2 :][..., :height, :width]

@@ -1,0 +1,99 @@
+"""The statistics by which a frame is screened against an earlier one."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from .backends import fused
+
+_THUMBNAIL, _SAMPLES, _BLOCK, _BINS = (48, 64), 4, 8, 16
+_PAN, _LOCAL, _FINE = 8, 4, 6
+_CONTRAST_FLOOR = 100.0  # Keeps the grain of a dark or flat scene from counting as change.
+_GRAIN_SCALE = 280.0
+
+
+def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+    """Of ``(N, C, H, W)`` uint8 frames: the rounded mean of every 4x4 of these rows and columns."""
+    samples = frames.index_select(2, rows).index_select(3, columns).float()
+    return (F.avg_pool2d(samples, _SAMPLES) + 0.5).to(torch.uint8)
+
+
+def block_errors(a: Tensor, b: Tensor, corners: Tensor, guesses: Tensor, side: int, radius: int) -> Tensor:
+    """``(N, K, S, S)`` MSE of the ``(K, 2)`` blocks of uint8 planes ``a``, at each offset from ``(N, K, 2)`` in ``b``."""
+
+    def windows(planes: Tensor, starts: Tensor, size: int) -> Tensor:
+        steps = torch.arange(size, device=planes.device)
+        rows, columns = ((starts[..., axis, None] + steps).clamp(0, planes.shape[1 + axis] - 1) for axis in (0, 1))
+        index = rows[..., :, None] * planes.shape[2] + columns[..., None, :]
+        return planes.flatten(1).gather(1, index.flatten(1)).view(index.shape).float()
+
+    own, area = windows(a, corners.expand_as(guesses), side), windows(b, corners + guesses - radius, side + 2 * radius)
+    rows = [
+        (area[:, :, dy : dy + side].unfold(3, side, 1) - own[:, :, :, None]).square().sum((2, 4))
+        for dy in range(2 * radius + 1)
+    ]
+    return torch.stack(rows, 2) / side**2
+
+
+def _spaced(count: int, size: int, device: torch.device) -> Tensor:
+    return (2 * torch.arange(count, device=device) + 1) * size // (2 * count)
+
+
+def _chi_squared(a: Tensor, b: Tensor) -> Tensor:
+    def histogram(small: Tensor) -> Tensor:
+        bins = (small.flatten(2) // (256 // _BINS)).long()
+        counts = torch.zeros((*bins.shape[:2], _BINS), device=bins.device).scatter_add_(
+            2, bins, torch.ones_like(bins).float()
+        )
+        return F.avg_pool1d(counts, 2, 1, 1) / bins.shape[2]  # Smoothed, so that crossing a bin's edge is no event.
+
+    first, second = histogram(a), histogram(b)
+    return ((first - second).square() / (first + second).clamp(min=1e-9)).sum(2).mean(1) / 2
+
+
+def _coarse_change(now: Tensor, before: Tensor, backend: str) -> tuple[Tensor, Tensor]:
+    """The error that motion leaves in two thumbnails, as a share of their variance, and the pan in their pixels."""
+    errors, device = fused(block_errors, backend), now.device
+    corners = torch.cartesian_prod(*(torch.arange(0, size, _BLOCK, device=device) for size in _THUMBNAIL))
+    still = corners.new_zeros((len(now), len(corners), 2))
+    halves = [F.avg_pool2d(small[:, None].float(), 2)[:, 0].to(torch.uint8) for small in (now, before)]
+    best = errors(*halves, corners.new_tensor([[4, 8]]), still[:, :1], 16, _PAN).flatten(1).argmin(1)
+    pan = 2 * (torch.stack([best // (2 * _PAN + 1), best % (2 * _PAN + 1)], 1) - _PAN)
+    left = torch.stack(
+        [errors(now, before, corners, guess, _BLOCK, _LOCAL).amin((2, 3)) for guess in (still, still + pan[:, None])]
+    ).amin(0)
+    moved = corners + pan[:, None]
+    seen = ((moved >= -2) & (moved <= corners[-1] + 2)).all(2)
+    variance = sum(small.flatten(1).float().var(1) for small in (now, before))
+    return (left * seen).sum(1) / seen.sum(1) / (variance + _CONTRAST_FLOOR), pan
+
+
+def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
+    """``(N, 5)`` for uint8 ``frames`` against those numbered ``earlier``.
+
+    The histograms' distance; the squared difference after motion; the basin of the correlation, in pixels; and, to
+    tell kinds apart, the variance of the grain that does not persist and that grain's share of all variance.
+    """
+    (height, width), device, errors = frames.shape[2:], frames.device, fused(block_errors, backend)
+    grid = (_spaced(count * _SAMPLES, size, device) for count, size in zip(_THUMBNAIL, (height, width), strict=True))
+    small = fused(thumbnails, backend)(frames, *grid)
+    grey, fine = small.float().mean(1).round().to(torch.uint8), frames[:, frames.shape[1] // 2]
+    change, pan = _coarse_change(grey, grey[earlier], backend)
+
+    # Thumbnails hide noise and fine stripes, so those are measured on patches at full size.
+    corners = torch.cartesian_prod(_spaced(5, height, device), _spaced(6, width, device)) - _BLOCK // 2
+    still = corners.new_zeros((len(frames), len(corners), 2))
+    own = errors(fine, fine, corners, still, _BLOCK, _FINE)
+    guess = pan * pan.new_tensor([height, width]) // pan.new_tensor(_THUMBNAIL)
+    after_motion = errors(fine, fine.index_select(0, earlier), corners, still + guess[:, None], _BLOCK, _FINE).amin(
+        (2, 3)
+    )
+    beside = own[:, :, _FINE - 1 : _FINE + 2, _FINE - 1 : _FINE + 2].flatten(2)[..., :4].amin(2)
+    grain = torch.minimum(beside, 2 * after_motion).sort(1).values[:, len(corners) // 2] / 2
+    surface = own.mean(1)
+    rim = torch.cat([surface[:, 0], surface[:, -1], surface[:, 1:-1, 0], surface[:, 1:-1, -1]], 1)
+    basin = _FINE * ((rim.mean(1) + 1) / (rim.amin(1) + 1)).sqrt()
+    share = grain / (grain + grey.flatten(1).float().var(1) + 1)
+    return torch.stack(
+        [_chi_squared(small, small[earlier]), change + (grain / _GRAIN_SCALE).square(), basin, grain, share], 1
+    )
