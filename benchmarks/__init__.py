@@ -1,0 +1,1 @@
+"""Measurements of speed, accuracy and quality. Run ``python -m benchmarks --help``."""

@@ -1,0 +1,64 @@
+"""Fit the shipped screening region, and test it on footage that the fit never saw."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import click
+import numpy as np
+from torch import Tensor
+
+import torchmetrics_inpaint
+from torchmetrics_inpaint import screening
+from torchmetrics_inpaint.cli._console import print_table
+from torchmetrics_inpaint.io._atomic import write_json
+from torchmetrics_inpaint.report.plots import plot_screening_fit
+from torchmetrics_inpaint.screening._fit import grid_curve
+
+from .damaged_footage import BIKES_CUTS, damaged
+from .footage import decode, video_file
+from .photos import photos
+
+SHIPPED, SHAPE = Path(torchmetrics_inpaint.__file__).parent / "data" / "screening.json", "box"
+KINDS = ("cut", "noise-like", "noise", "stripes", "good")
+
+
+def _measured(clips: Iterable[tuple[Tensor, list[str]]]) -> tuple[np.ndarray, np.ndarray]:
+    parts = [(screening.statistics(frames), labels) for frames, labels in clips]
+    return np.concatenate([values for values, _ in parts]), np.concatenate([labels for _, labels in parts])
+
+
+@click.command("screening")
+@click.option("--write", is_flag=True, help="Replace the shipped region.")
+@click.option("--clip", "clips", multiple=True, type=Path, help="A video of one shot, added to the test footage.")
+@click.option("--plot", type=Path)
+def main(write: bool, clips: Sequence[Path], plot: Path | None) -> None:
+    """Fit the screening region without bikes.mp4, and test it on that clip's shots and on unseen photos."""
+    stills, bikes = list(photos().values()), decode(video_file("bikes.mp4"))
+    seen = [decode(video_file("bigbuckbunny.mp4"), size=(640, 360)), decode(video_file("carphone_pristine.mp4"))]
+    unseen = [*bikes.tensor_split(BIKES_CUTS)[:5], *(decode(clip, 300, (640, 360)) for clip in clips)]
+    values, kinds = _measured((frames[:48], labels[:48]) for frames, labels in damaged(seen, stills[::2], 60, seed=0))
+    test_values, test_kinds = _measured(damaged(unseen, stills[1::2], 60, seed=1))
+    regions = {shape: screening.fit_region(values, kinds != "good", shape) for shape in ("box", "plane", "ellipsoid")}
+    rows = [
+        (
+            shape,
+            *(f"{region.is_bad(test_values)[test_kinds == kind].mean():.2%}" for kind in KINDS),
+            screening.find_cuts(bikes, region=region),
+        )
+        for shape, region in regions.items()
+    ]
+    print(f"Share called bad, on unseen footage. Fitted to {len(kinds)} frames.")
+    print_table(("Region", *(f"{kind} ({np.sum(test_kinds == kind)})" for kind in KINDS), "Cuts in bikes.mp4"), rows)
+    curves = {shape: screening.efficiency_curve(values, kinds != "good", shape) for shape in regions}
+    curves["box, by grid search"] = grid_curve(values, kinds != "good")
+    cells = [
+        (name, *(f"{point.false_alarms:.2%} / {point.misses:.2%}" for point in curve[::2]))
+        for name, curve in curves.items()
+    ]
+    print_table(
+        ("False alarms / misses in the fit", *(f"alpha {point.alpha:g}" for point in curves["box"][::2])), cells
+    )
+    if plot:
+        plot_screening_fit(plot, values, list(kinds), regions[SHAPE], curves)
+    if write:
+        write_json(SHIPPED, regions[SHAPE].document())

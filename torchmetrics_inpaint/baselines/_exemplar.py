@@ -1,0 +1,37 @@
+"""Filling with patches from the rest of the clip, by the same search and voting as reconstruction."""
+
+import functools
+
+import torch
+from torch import Tensor
+
+from ..ops.backends import fused
+from ..ops.borders import pad_pixels, unpad_pixels
+from ..ops.convert import to_pixels
+from ..ops.pyramid import LEVELS, pyr_down_pixels
+from ..ops.search import Searcher
+from ..reconstruction.patch_voting import PatchVoting, deepest_level, hole_pyramid
+
+_ROUNDS, _TOLERANCE, _ALPHA = 5, 0.3 / 255, 0.2
+
+
+def _spoilt(pixels: Tensor, hole: Tensor) -> Tensor:
+    """A harsh pattern in the hole, so that no patch which overlaps it is a good match."""
+    rows, columns, channels = (torch.arange(size, device=pixels.device) for size in pixels.shape[1:])
+    pattern = ((rows[:, None, None] + columns[:, None] + channels) % 2 * 255).to(torch.uint8)
+    return torch.where(pad_pixels(hole[..., None]), pattern, pixels).contiguous()
+
+
+def exemplar(frames: Tensor, hole: Tensor, follows: Tensor, searcher: Searcher) -> Tensor:
+    """``frames`` is one clip, already diffused."""
+    holes = hole_pyramid(hole[:, 0], searcher.backend)
+    known = [fused(to_pixels, searcher.backend)(frames, 0, 1)]
+    while len(known) < min(deepest_level(holes, searcher.backend) + 1, LEVELS):
+        known.append(fused(pyr_down_pixels, searcher.backend)(known[-1]))
+    searched, video = list(map(_spoilt, known, holes)), [pixels.clone() for pixels in known]
+    index = functools.lru_cache(1)(lambda level: searcher.index(searched[level], len(frames), level))
+    for _ in PatchVoting(video, holes, follows, searched.__getitem__, known.__getitem__, index, searcher, _ALPHA).run(
+        _ROUNDS, _TOLERANCE
+    ):
+        pass
+    return unpad_pixels(video[0]).permute(0, 3, 1, 2)[:, : frames.shape[1]] / 255

@@ -1,0 +1,166 @@
+"""Options that several commands share, and what they turn into."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._catalog import BACKENDS, COLOURS, FLOWS, GROUPS, METRICS, SEARCHES, resolve_metrics
+
+if TYPE_CHECKING:
+    import torch
+
+    from ..functional._core.settings import Settings
+    from ..io._clips import Reading
+
+Decorator = Callable[[Any], Any]
+Given = dict[str, Any]
+FILE = click.Path(dir_okay=False, path_type=Path)
+PATH = click.Path(path_type=Path)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def parsed(parse: Callable[[str], Any], expected: str) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    def callback(context: click.Context, parameter: click.Parameter, text: Any) -> Any:
+        try:
+            return None if text is None else parse(text)
+        except (ValueError, OverflowError):
+            raise click.BadParameter(f"expected {expected}, got {text!r}.") from None
+
+    return callback
+
+
+def _integers(text: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in text.split(","))
+
+
+def _size(text: str) -> tuple[int, int] | str:
+    if text in ("target", "truth", "preds"):
+        return text.replace("truth", "target")
+    width, height = map(int, text.lower().split("x"))
+    return width, height
+
+
+def _frames(text: str) -> tuple[int, int | None] | str:
+    if text == "shortest":
+        return text
+    start, _, stop = text.rpartition(":")
+    return int(start or 0), int(stop) if stop else None
+
+
+def _bytes(text: str) -> int:
+    number, unit = re.findall(r"^(.*?)\s*([kmg]?)i?b?$", text.lower())[0]
+    return int(float(number) * 1024 ** " kmg".index(unit or " "))
+
+
+def _weights(text: str) -> Any:
+    return [float(part) for part in text.split(",")] if "," in text and not os.path.exists(text) else Path(text)
+
+
+def _metrics(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[str] | None:
+    names = [name for text in texts for name in text.replace(",", " ").split()]
+    if texts:
+        resolve_metrics(names)
+    return names or None
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output.")
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace an earlier output. Inputs are never replaced."
+)
+seed_option = click.option("--seed", type=int, default=0, help="Seeds everything random.")
+search_option = click.option(
+    "--search", type=click.Choice(SEARCHES), default="default", help="How hard to look for matches."
+)
+cuts_option = click.option(
+    "--cuts", metavar="auto|N,N", callback=parsed(lambda text: {"auto": "auto", "none": ()}[text] if text in ("auto", "none") else _integers(text), "auto, none or frame numbers"),
+    help="Frames that start a new shot, counted from 0.",
+)  # fmt: skip
+blind_model_option = click.option("--blind-model", "--model", type=FILE, help="A model from `blind train`.")
+device_options = together(
+    click.option("--device", default="auto", help="cpu, cuda, cuda:1, mps ... By default a CUDA card if there is one."),
+    click.option("--backend", type=click.Choice(BACKENDS), default="auto", help="Kernels, or plain tensor operations."),
+)
+frame_options = together(
+    click.option("--resize", metavar="WxH|target|preds", callback=parsed(_size, "a size such as 432x240, target or preds"), help="Bring every input to this size."),
+    click.option("--frames", metavar="N|A:B|shortest", callback=parsed(_frames, "N, START:STOP or shortest"), help="Use only these frames of every input."),
+    click.option("--colour", "--color", "colour", type=click.Choice(COLOURS), help="Override videos' colour tags. Untagged video is read as bt601."),
+    click.option("--data-range", nargs=2, type=float, metavar="LOW HIGH", help="Black and white in arrays of floats."),
+)  # fmt: skip
+mask_options = together(
+    click.option("--hole", type=click.Choice(["white", "black"]), default="white", help="Which part of the mask is the hole. [default: white]"),
+    click.option("--ids", metavar="N,N", callback=parsed(_integers, "labels such as 1,3"), help="The labels that are hole. By default, all but 0."),
+    click.option("--dilate", type=click.IntRange(0), default=0, help="Grow the hole this many times by a 3x3 cross."),
+)  # fmt: skip
+polarity_option = click.option("--no-polarity-check", is_flag=True, help="Accept a mask that looks inverted.")
+weights_option = click.option(
+    "--weights",
+    metavar="FILE|W,W,W,W,W",
+    callback=parsed(_weights, "a file or five numbers"),
+    help="Level weights, finest first, or a file from `study fit`.",
+)
+metric_options = together(
+    click.option("--metrics", "-m", multiple=True, metavar="NAMES", callback=_metrics, help="Metrics or groups, separated by commas; see below. [default: headline]"),
+    search_option,
+    seed_option,
+    cuts_option,
+    weights_option,
+    click.option("--flow", type=click.Choice(FLOWS), default="search", help="The motion behind temporal metrics. raft downloads its weights."),
+    click.option("--raft-weights", type=FILE, help="Use RAFT with this local state dict."),
+    blind_model_option,
+    click.option("--no-composite", is_flag=True, help="Keep the result's own pixels outside the hole."),
+    click.option("--memory-budget", metavar="SIZE", callback=parsed(_bytes, "a size such as 512M or 2G"), help="Working memory to aim for. It changes no score."),
+    device_options,
+)  # fmt: skip
+METRIC_LIST = f"Groups: {', '.join(GROUPS)}.\n\nMetrics: {', '.join(METRICS)}."
+
+
+def reading_of(given: Given) -> "Reading":
+    from ..io._clips import Reading
+
+    chosen = {
+        key: given[key]
+        for key in ("hole", "ids", "dilate", "resize", "frames", "colour", "data_range")
+        if given.get(key)
+    }
+    return Reading(**chosen, check_polarity=not given.get("no_polarity_check"))
+
+
+def device_of(given: Given) -> "torch.device":
+    import torch
+
+    from ..functional._core.inputs import as_device
+
+    name = given["device"]
+    if name == "auto":
+        name = "cuda" if given["backend"] != "numba" and torch.cuda.is_available() else "cpu"
+    if name == "cuda" and torch.cuda.is_available():
+        name = f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % torch.cuda.device_count()}"
+    return as_device(name)
+
+
+def settings_of(given: Given) -> "Settings":
+    from ..functional._core.raft import RAFTFlow
+    from ..functional._core.settings import Settings
+
+    keys = ("search", "seed", "cuts", "weights", "flow", "blind_model", "memory_budget", "backend")
+    options = {key: given[key] for key in keys if key in given}
+    if given.get("raft_weights"):
+        options["flow"] = RAFTFlow(given["raft_weights"])
+    return Settings.of({**options, "composite": not given.get("no_composite"), "device": device_of(given)})
+
+
+def files_in(given: Given) -> list[Path]:
+    """The inputs that options name."""
+    return [given[key] for key in ("weights", "raft_weights", "blind_model") if isinstance(given.get(key), Path)]

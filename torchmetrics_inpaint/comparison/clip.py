@@ -1,0 +1,68 @@
+"""One result of one clip, from decoded files to a plain record."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+
+from .._catalog import METRICS
+from ..functional._core.blind_model import as_blind_model
+from ..functional._core.engine import run
+from ..functional._core.job import make_job, target_cuts
+from ..functional._core.settings import Settings
+from ..functional._core.truth import PreparedTarget
+from ..functional._core.values import ChunkValues
+from ..io._cases import Case
+
+Record = dict[str, Any]
+Watcher = Callable[[ChunkValues], None]
+
+
+def _cut_note(truth: PreparedTarget, name: str, settings: Settings) -> list[str]:
+    if not (cuts := target_cuts(truth, settings)[0]):
+        return []
+    listed = ", ".join(map(str, cuts[:8])) + (", ..." if len(cuts) > 8 else "")
+    return [
+        f"{name} seems to start a new shot at frame {listed}. Temporal metrics mean nothing there: pass --cuts auto."
+    ]
+
+
+def score_case(
+    case: Case,
+    names: Sequence[str],
+    settings: Settings,
+    watchers: Sequence[Watcher] = (),
+    prepared: PreparedTarget | None = None,
+    per_level: bool = False,
+) -> Record:
+    """``prepared`` is the case's truth, if several results share it."""
+    preds, target, mask = (case.clips.get(role) for role in ("preds", "target", "mask"))
+    assert preds is not None
+    truth = prepared or target and PreparedTarget(target.video, keeps=False)
+    job, notes = make_job(preds.video, truth, mask and mask.store, settings), list(case.notes)
+    if target and truth and settings.cuts is None and any(METRICS[name].temporal for name in names):
+        notes += _cut_note(truth, target.source.name, settings)
+
+    def watch(values: ChunkValues) -> None:
+        for watcher in watchers:
+            watcher(values)
+
+    with torch.no_grad():
+        result = run(job, names, per_level, on_chunk=watch)
+    if not result.hole_share.any():
+        notes.append("The mask has no hole, so there is nothing to score.")
+    if "blind" in names:
+        notes.append(f"The no-reference model learnt from {as_blind_model(settings.blind_model).labels.rstrip('.')}.")
+    capped = {name: int(count) for name, count in result.capped.items()}
+    return {
+        "scores": {name: float(values) for name, values in result.scores.items()},
+        "levels": {name: values[0].tolist() for name, values in result.levels.items()},
+        "frames": {name: values[0].tolist() for name, values in result.frames.items()},
+        "capped_frames": capped,
+        "hole_share": float(result.hole_share),
+        "length": case.length,
+        "size": list(preds.store.size),
+        "cuts": (~job.follows[0]).nonzero()[1:, 0].tolist(),
+        "backend": job.searcher.backend,
+        "notes": notes,
+    }

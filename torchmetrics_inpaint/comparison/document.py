@@ -1,0 +1,77 @@
+"""The result of a comparison, as it is stored."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .._errors import InputError
+from .._formats import PathLike, read_document, stamp
+from ..functional._core.settings import settings_line
+from ..report.tables import latex_table, markdown_table
+from .clip import Record
+from .statistics import summarise
+
+
+def comparison_document(
+    results: dict[str, dict[str, Record]],
+    clips: Sequence[str],
+    names: Sequence[str],
+    settings: dict[str, Any],
+    failures: Sequence[dict[str, Any]] = (),
+    notes: Sequence[str] = (),
+) -> dict[str, Any]:
+    common = [clip for clip in clips if all(clip in scored for scored in results.values())]
+    shares = [next(iter(results.values()))[clip]["hole_share"] for clip in common]
+    content = {
+        "settings": settings,
+        "settings_line": settings_line(settings),
+        "metrics": list(names),
+        "methods": list(results),
+        "clips": common,
+        "left_out": [clip for clip in clips if clip not in common],
+        "hole_share": sum(shares) / len(shares) if shares else None,
+        "summary": {name: summarise(name, results, common) for name in names},
+        "failures": list(failures),
+        "notes": list(notes),
+        "results": results,
+    }
+    return stamp("comparison", content)
+
+
+class Comparison:
+    """What ``compare`` found. ``document`` holds all of it, in the form of ``results.json``."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self.document = document
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Comparison":
+        """Open a ``results.json``."""
+        document = read_document(path, "comparison")
+        if missing := {"summary", "results", "metrics", "methods", "clips", "failures", "settings"} - set(document):
+            raise InputError(f"{path} is damaged: it lacks {', '.join(sorted(missing))}.")
+        return cls(document)
+
+    @property
+    def means(self) -> dict[str, dict[str, float]]:
+        """``means[method][metric]``, over the clips on which every method was scored."""
+        summary = self.document["summary"]
+        found = {
+            method: {name: summary[name]["methods"][method]["mean"] for name in summary}
+            for method in self.document["methods"]
+        }
+        return {
+            method: {name: math.nan if mean is None else mean for name, mean in row.items()}
+            for method, row in found.items()
+        }
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The ``clip``, ``method`` (None if all are affected) and ``error`` of whatever could not be scored."""
+        return list(self.document["failures"])
+
+    def markdown(self) -> str:
+        return markdown_table(self.document)
+
+    def latex(self) -> str:
+        return latex_table(self.document)

@@ -1,0 +1,117 @@
+"""Many methods on a whole data set."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from .._catalog import resolve_metrics
+from .._errors import InputError
+from .._formats import PathLike
+from ..functional._core.settings import Options, Settings
+from ..io._atomic import protect, write_json, write_text
+from ..io._clips import Reading
+from ..io._layouts import Layout, as_layout
+from ..report.page import report_page
+from ..report.previews import Gallery
+from ..report.tables import clip_rows, frame_rows, latex_table, markdown_table
+from .document import Comparison, comparison_document
+from .journal import Journal
+from .plan import Plan, Task, make_plan
+from .processes import processes
+from .worker import Progress, Share, Worker
+
+OUTPUTS = ("results.json", "clips.csv", "frames.csv", "table.md", "table.tex", "report.html")
+Begin = Callable[[Plan, Sequence[Task]], Progress]
+
+
+def _write(out: Path, document: dict[str, Any], gallery: Gallery) -> None:
+    write_json(out / OUTPUTS[0], document, indent=None)
+    for name, make in zip(OUTPUTS[1:], (clip_rows, frame_rows, markdown_table, latex_table), strict=False):
+        write_text(out / name, make(document))
+    write_text(out / OUTPUTS[-1], report_page(document, gallery))
+
+
+def _check_out(out: Path, inputs: Sequence[Path]) -> None:
+    protect(inputs, *(out / name for name in (*OUTPUTS, "clips")))
+    for path in inputs:
+        if path.is_dir() and path.resolve() in (out.resolve(), *out.resolve().parents):
+            raise InputError(f"{out} lies inside the input {path}, where it would be read as a clip. Choose another.")
+
+
+def run_comparison(
+    layout: Layout,
+    metrics: str | Iterable[str] | None,
+    settings: Settings,
+    reading: Reading,
+    out: Path | None,
+    begin: Begin | None = None,
+    also_read: Sequence[Path] = (),
+) -> tuple[Comparison, int]:
+    """The comparison, and how many results were reused. ``begin`` sees the plan and this process's share of it."""
+    plan = make_plan(layout, reading)
+    names = resolve_metrics(metrics, any(task.length > 1 for task in plan.tasks), layout.truth is not None)
+    if out is not None:
+        _check_out(out, [*plan.inputs, *also_read])
+    worker = Worker(names, settings, reading, Journal(out and out / "clips"), previews=out is not None)
+    with processes() as group:
+        tasks = plan.share(group.rank, group.count)
+        shares: list[Share] = group.gather(worker.run(tasks, begin(plan, tasks) if begin else lambda _: None))
+    found, clips = {key: record for share in shares for key, record in share.results.items()}, layout.clips
+    results = {
+        method: {clip: found[method, clip] for clip in clips if (method, clip) in found} for method in layout.methods
+    }
+    failures = sorted(
+        plan.failures + [one for share in shares for one in share.failures], key=lambda one: clips.index(one["clip"])
+    )
+    document = comparison_document(
+        results, clips, names, settings.record(names) | reading.record(), failures, plan.notes
+    )
+    if out is not None and group.rank == 0:
+        _write(out, document, Gallery.merged(share.gallery for share in shares))
+    return Comparison(document), sum(share.reused for share in shares)
+
+
+def compare(
+    truth: PathLike | None = None,
+    masks: PathLike | None = None,
+    methods: Mapping[str, PathLike] | None = None,
+    *,
+    manifest: PathLike | None = None,
+    out: PathLike | None = None,
+    metrics: str | Iterable[str] | None = None,
+    hole: str = "white",
+    ids: Sequence[int] = (),
+    dilate: int = 0,
+    resize: tuple[int, int] | str | None = None,
+    frames: tuple[int, int | None] | str | None = None,
+    colour: str | None = None,
+    check_polarity: bool = True,
+    **options: Unpack[Options],
+) -> Comparison:
+    """Score several methods' results on a data set. Under ``torchrun``, the processes share the clips.
+
+    A clip that cannot be scored raises nothing: it is listed in ``failures`` and left out of every method's mean.
+
+    Args:
+        truth: The root of the true clips, or None to use the metrics that need no truth.
+        masks: The root of the masks, or one mask for every clip.
+        methods: The root of each method's results, by name.
+        manifest: A CSV file of paths, in place of those three.
+        out: A folder for the tables and the report. Results already in it are reused if nothing has changed.
+        metrics: Names or groups, as for ``evaluate``.
+        hole: ``"black"`` if zero marks the hole.
+        ids: The labels that are hole. By default, all but zero.
+        dilate: Grow the hole this many times by a 3x3 cross.
+        resize: A width and height for every input, or ``"target"`` or ``"preds"`` for that input's size.
+        frames: ``"shortest"``, or the first frame and the one after the last.
+        colour: ``"bt601"``, ``"bt709"``, ``"bt601-full"`` or ``"bt709-full"``, in place of videos' own tags.
+        check_polarity: Refuse a mask that looks inverted.
+        options: The keywords of ``evaluate``. ``data_range`` applies to files of floats.
+    """
+    settings = Settings.of(options)
+    size = resize if resize is None or isinstance(resize, str) else (resize[0], resize[1])
+    reading = Reading(hole, tuple(ids), dilate, size, frames, colour, settings.data_range, check_polarity)
+    layout, folder = as_layout(truth, masks, methods, manifest), None if out is None else Path(out)
+    roots = [Path(path) for path in (truth, masks, manifest, *(methods or {}).values()) if path is not None]
+    return run_comparison(layout, metrics, replace(settings, layout=None), reading, folder, also_read=roots)[0]

@@ -1,0 +1,1 @@
+"""Reconstruction by minimising the metrics. The public names are exported by the package."""
