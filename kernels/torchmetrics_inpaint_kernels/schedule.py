@@ -78,12 +78,16 @@ CANNY_LOW, CANNY_HIGH, TAN_22_5 = 100, 200, 13573
 MAX_SHIFT = 3
 TRUE_POSITIVE, FALSE_POSITIVE, FALSE_NEGATIVE = 1, 2, 3
 
+# Block matching: the error of a vector that leaves the padded frame, and the most steps from a candidate.
+FORBIDDEN = 1 << 30
+CANDIDATE_STEPS = 4
+
 # Motion is compensated with a windowed sinc, since shorter filters blur more than motion errors do.
 TAPS = 6
-LOBES = [3.5]
+_LOBES = 3.5
 
 
 def lanczos_taps(fractions: torch.Tensor) -> torch.Tensor:
     distances = torch.arange(1 - TAPS // 2, 1 + TAPS // 2, device=fractions.device) - fractions[..., None]
-    taps = distances.sinc() * (distances / LOBES[0]).sinc()
+    taps = distances.sinc() * (distances / _LOBES).sinc()
     return taps / taps.sum(-1, keepdim=True)

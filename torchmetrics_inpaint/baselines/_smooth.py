@@ -50,7 +50,7 @@ def diffuse(frames: Tensor, hole: Tensor) -> Tensor:
 
 
 def spectral(frames: Tensor, hole: Tensor) -> Tensor:
-    """Admit ever weaker frequencies of the surroundings, restoring the known pixels after each, so that waves run on."""
+    """Admit ever weaker frequencies of the surroundings, restoring known pixels after each, so that waves run on."""
     box, filled = around(hole, 32), diffuse(frames, hole)
     values, inside = filled[box], hole[box]
     smooth = F.interpolate(F.adaptive_avg_pool2d(values, 3), values.shape[2:], mode="bicubic")

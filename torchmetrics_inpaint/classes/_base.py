@@ -82,7 +82,7 @@ class _ClipMean(Metric):
     def forward(self, *arguments: Any, **keywords: Any) -> Any:
         """Add a batch and return its own value."""
         # The base class loses its state if update raises, so whatever can raise runs before it is entered.
-        given = inspect.signature(self.update).bind(*arguments, **keywords).arguments
+        given: Any = inspect.signature(self.update).bind(*arguments, **keywords).arguments
         totals = self._totals(*(given.get(name) for name in ("preds", "target", "mask", "cuts", "flow")))
         return super().forward(totals, **{name: None for name in given if name != "preds"})
 

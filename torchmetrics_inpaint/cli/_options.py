@@ -84,25 +84,56 @@ search_option = click.option(
     "--search", type=click.Choice(SEARCHES), default="default", help="How hard to look for matches."
 )
 cuts_option = click.option(
-    "--cuts", metavar="auto|N,N", callback=parsed(lambda text: {"auto": "auto", "none": ()}[text] if text in ("auto", "none") else _integers(text), "auto, none or frame numbers"),
+    "--cuts",
+    metavar="auto|N,N",
+    callback=parsed(
+        lambda text: {"auto": "auto", "none": ()}[text] if text in ("auto", "none") else _integers(text),
+        "auto, none or frame numbers",
+    ),
     help="Frames that start a new shot, counted from 0.",
-)  # fmt: skip
+)
 blind_model_option = click.option("--blind-model", "--model", type=FILE, help="A model from `blind train`.")
 device_options = together(
     click.option("--device", default="auto", help="cpu, cuda, cuda:1, mps ... By default a CUDA card if there is one."),
     click.option("--backend", type=click.Choice(BACKENDS), default="auto", help="Kernels, or plain tensor operations."),
 )
 frame_options = together(
-    click.option("--resize", metavar="WxH|target|preds", callback=parsed(_size, "a size such as 432x240, target or preds"), help="Bring every input to this size."),
-    click.option("--frames", metavar="N|A:B|shortest", callback=parsed(_frames, "N, START:STOP or shortest"), help="Use only these frames of every input."),
-    click.option("--colour", "--color", "colour", type=click.Choice(COLOURS), help="Override videos' colour tags. Untagged video is read as bt601."),
+    click.option(
+        "--resize",
+        metavar="WxH|target|preds",
+        callback=parsed(_size, "a size such as 432x240, target or preds"),
+        help="Bring every input to this size.",
+    ),
+    click.option(
+        "--frames",
+        metavar="N|A:B|shortest",
+        callback=parsed(_frames, "N, START:STOP or shortest"),
+        help="Use only these frames of every input.",
+    ),
+    click.option(
+        "--colour",
+        "--color",
+        "colour",
+        type=click.Choice(COLOURS),
+        help="Override videos' colour tags. Untagged video is read as bt601.",
+    ),
     click.option("--data-range", nargs=2, type=float, metavar="LOW HIGH", help="Black and white in arrays of floats."),
-)  # fmt: skip
+)
 mask_options = together(
-    click.option("--hole", type=click.Choice(["white", "black"]), default="white", help="Which part of the mask is the hole. [default: white]"),
-    click.option("--ids", metavar="N,N", callback=parsed(_integers, "labels such as 1,3"), help="The labels that are hole. By default, all but 0."),
+    click.option(
+        "--hole",
+        type=click.Choice(["white", "black"]),
+        default="white",
+        help="Which part of the mask is the hole. [default: white]",
+    ),
+    click.option(
+        "--ids",
+        metavar="N,N",
+        callback=parsed(_integers, "labels such as 1,3"),
+        help="The labels that are hole. By default, all but 0.",
+    ),
     click.option("--dilate", type=click.IntRange(0), default=0, help="Grow the hole this many times by a 3x3 cross."),
-)  # fmt: skip
+)
 polarity_option = click.option("--no-polarity-check", is_flag=True, help="Accept a mask that looks inverted.")
 weights_option = click.option(
     "--weights",
@@ -111,18 +142,35 @@ weights_option = click.option(
     help="Level weights, finest first, or a file from `study fit`.",
 )
 metric_options = together(
-    click.option("--metrics", "-m", multiple=True, metavar="NAMES", callback=_metrics, help="Metrics or groups, separated by commas; see below. [default: headline]"),
+    click.option(
+        "--metrics",
+        "-m",
+        multiple=True,
+        metavar="NAMES",
+        callback=_metrics,
+        help="Metrics or groups, separated by commas; see below. [default: headline]",
+    ),
     search_option,
     seed_option,
     cuts_option,
     weights_option,
-    click.option("--flow", type=click.Choice(FLOWS), default="search", help="The motion behind temporal metrics. raft downloads its weights."),
+    click.option(
+        "--flow",
+        type=click.Choice(FLOWS),
+        default="search",
+        help="The motion behind temporal metrics. raft downloads its weights.",
+    ),
     click.option("--raft-weights", type=FILE, help="Use RAFT with this local state dict."),
     blind_model_option,
     click.option("--no-composite", is_flag=True, help="Keep the result's own pixels outside the hole."),
-    click.option("--memory-budget", metavar="SIZE", callback=parsed(_bytes, "a size such as 512M or 2G"), help="Working memory to aim for. It changes no score."),
+    click.option(
+        "--memory-budget",
+        metavar="SIZE",
+        callback=parsed(_bytes, "a size such as 512M or 2G"),
+        help="Working memory to aim for. It changes no score.",
+    ),
     device_options,
-)  # fmt: skip
+)
 METRIC_LIST = f"Groups: {', '.join(GROUPS)}.\n\nMetrics: {', '.join(METRICS)}."
 
 

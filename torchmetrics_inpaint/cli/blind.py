@@ -165,5 +165,6 @@ def train_blind(
         [(name, *(f"{value:.3f}" for value in found.values())) for name, found in training.correlations.items()],
     )
     say(
-        f"\n{len(listed)} fills, each rated by a model that saw nothing of its scene. The baselines' signs are flipped.\nWrote {out}"
+        f"\n{len(listed)} fills, each rated by a model that saw nothing of its scene. "
+        f"The baselines' signs are flipped.\nWrote {out}"
     )

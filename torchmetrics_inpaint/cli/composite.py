@@ -26,7 +26,7 @@ def _rgba(source: "Source") -> "Tensor":
     import numpy as np
     import torch
 
-    frames = []
+    frames: list[Any] = []
     for picture in source.pictures():
         values = picture.values if picture.palette is None else picture.palette[picture.values[..., 0]]
         if values.shape[2] not in (2, 4):

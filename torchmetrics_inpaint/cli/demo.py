@@ -1,5 +1,6 @@
 """``demo``."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,5 @@ def demo(out: Path, **given: Any) -> None:
     print_leaderboard(document)
     say(f"\n< marks the best. The hole is {document['hole_share']:.1%} of the frame.\n{_LESSON}")
     say(f"See for yourself: {out / 'report.html'}")
-    say(
-        f"Then try: inpaint-metrics score {' '.join(str(out / name / 'street') for name in ('exemplar', 'truth', 'masks'))}"
-    )
+    paths = (str(out / name / "street") for name in ("exemplar", "truth", "masks"))
+    say(f"Then try: inpaint-metrics score {shlex.join(paths)}")

@@ -117,7 +117,9 @@ def reconstruct(
     check_frames_output(paths[0], case.length, overwrite)
     note(case.notes)
     start, truth, hole = (whole(case.clips[role]).to(device) for role in ("preds", "target", "mask"))
-    shared = {key: given[key] for key in ("search", "seed", "cuts", "weights", "backend")} | {"layout": "TCHW"}
+    shared: options.Given = {key: given[key] for key in ("search", "seed", "cuts", "weights", "backend")} | {
+        "layout": "TCHW"
+    }
     own = {
         key: given[key]
         for key in ("method", "alpha", "rounds", "levels", "losses", "steps", "refresh", "learning_rate")
@@ -155,5 +157,6 @@ def reconstruct(
         [(name, number(a), number(b), f"{b / a - 1:+.0%}" if a > 0 else "") for name, a, b in rows],
     )
     say(
-        f"\n{hole_line(float(after.hole_share), case.length, case.clips['preds'].store.size)}\nWrote {', '.join(map(str, paths))}"
+        f"\n{hole_line(float(after.hole_share), case.length, case.clips['preds'].store.size)}\n"
+        f"Wrote {', '.join(map(str, paths))}"
     )

@@ -95,7 +95,8 @@ def _fit(statistics: "Array", labels: Path, save: Path, plot: Path | None, as_js
         )
     print_table(("Alpha", "False alarms", "Misses"), [(f"{alpha:g}", f"{a:.2%}", f"{m:.2%}") for alpha, a, m in curve])
     say(
-        f"\nWith alpha {given['alpha']:g}: {alarms:.2%} false alarms and {misses:.2%} misses, on the frames it was fitted to.\nWrote {save}"
+        f"\nWith alpha {given['alpha']:g}: {alarms:.2%} false alarms and {misses:.2%} misses, on the frames it was "
+        f"fitted to.\nWrote {save}"
     )
 
 

@@ -187,5 +187,6 @@ def fit(
     ]
     print_table(("Metric", "Weights, finest first", "Paper's\nweights", "Fitted", "Clip\nleft out"), rows)
     say(
-        f"\nThe last three columns are mean Pearson correlations; only the last is a fair test of the fit.\nUse them with --weights {out}"
+        "\nThe last three columns are mean Pearson correlations; only the last is a fair test of the fit.\n"
+        f"Use them with --weights {out}"
     )

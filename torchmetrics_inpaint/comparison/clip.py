@@ -38,8 +38,8 @@ def score_case(
     """``prepared`` is the case's truth, if several results share it."""
     preds, target, mask = (case.clips.get(role) for role in ("preds", "target", "mask"))
     assert preds is not None
-    truth = prepared or target and PreparedTarget(target.video, keeps=False)
-    job, notes = make_job(preds.video, truth, mask and mask.store, settings), list(case.notes)
+    truth = prepared or (PreparedTarget(target.video, keeps=False) if target else None)
+    job, notes = make_job(preds.video, truth, mask.store if mask else None, settings), list(case.notes)
     if target and truth and settings.cuts is None and any(METRICS[name].temporal for name in names):
         notes += _cut_note(truth, target.source.name, settings)
 

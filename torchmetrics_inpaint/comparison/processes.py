@@ -28,7 +28,7 @@ def processes() -> Iterator[Processes]:
         return
     if not joined:
         distributed.init_process_group("gloo", timeout=_PATIENCE)
-    group = distributed.new_group(backend="gloo", timeout=_PATIENCE) if joined else None
+    group: Any = distributed.new_group(backend="gloo", timeout=_PATIENCE) if joined else None
 
     def gather(value: Any) -> list[Any]:
         values = [None] * distributed.get_world_size()

@@ -86,7 +86,7 @@ def _name(path: Path) -> str:
 
 
 def find_clips(root: PathLike, role: str) -> dict[str, Path]:
-    """Each folder, video, zip, array or image in ``root`` is a clip. A root that is itself one clip gives it as ``""``."""
+    """Each folder, video, zip, array or image in ``root`` is a clip. A root that is one clip gives it as ``""``."""
     refuse_url(str(root))
     folder = Path(root).expanduser()
     if not folder.is_dir():

@@ -15,7 +15,7 @@ from .._errors import InputError
 from ._atomic import atomic
 from ._clips import as_rgb
 from ._source import Array, Source
-from ._videos import Converter, decode, open_container, upright
+from ._videos import Converter, decode, open_container
 
 _SUBSAMPLING = {"420": (2, 2), "422": (1, 2), "444": (1, 1)}
 _TAGS = ("colorspace", "color_range", "color_primaries", "color_trc")
@@ -100,7 +100,7 @@ class TimedVideo:
             )
             rgb = to_rgb(frame)[..., :3]
             rgb = (rgb >> 8).astype(np.uint8) if rgb.itemsize > 1 else rgb
-            yield Timed(upright(planes.transpose(1, 2, 0), frame).transpose(2, 0, 1), rgb.transpose(2, 0, 1), time)
+            yield Timed(to_rgb.upright(planes.transpose(1, 2, 0)).transpose(2, 0, 1), rgb.transpose(2, 0, 1), time)
 
     def as_frame(self, planes: Array, sampling: str) -> av.VideoFrame:
         frame = av.VideoFrame(planes.shape[2], planes.shape[1], self.format.replace(self.sampling, sampling))

@@ -168,7 +168,8 @@ def find_table(
         for line, cells in body:
             if any(cells[len(header) :]):
                 raise InputError(
-                    f"{path}, line {line}: {len(cells)} cells under {len(header)} headings. Quote any cell that holds the separator."
+                    f"{path}, line {line}: {len(cells)} cells under {len(header)} headings. "
+                    "Quote any cell that holds the separator."
                 )
         if not body:
             raise InputError(f"{path} has headings but no rows.")

@@ -86,6 +86,7 @@ class Converter:
 
     def __init__(self, colour: str | None = None) -> None:
         self._reformatter, self._override = VideoReformatter(), {}
+        self._matrix: list[int] | None = None
         if colour:
             matrix = "ITU709" if colour.startswith("bt709") else "ITU601"
             self._override = {
@@ -102,17 +103,17 @@ class Converter:
         if deep and _is_yuv(form):
             # FFmpeg puts white at 255 << 8.
             values = np.minimum(values.astype(np.uint32) + values // 255, 65535).astype(np.uint16)
-        return upright(values, frame)
+        if self._matrix is None:
+            matrix = frame.side_data.get("DISPLAYMATRIX")  # type: ignore[call-overload]
+            self._matrix = [1, 0, 0, 0, 1] if matrix is None else np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+        return self.upright(values)
 
-
-def upright(values: Array, frame: av.VideoFrame) -> Array:
-    matrix = next((data for data in frame.side_data if data.type.name == "DISPLAYMATRIX"), None)
-    if matrix is None:
-        return values
-    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-    if abs(b) > abs(a):
-        values, a, d = values.swapaxes(0, 1), c, b
-    return values[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
+    def upright(self, values: Array) -> Array:
+        """Turn and flip ``(H, W, C)`` as the first frame's display matrix says."""
+        a, b, _, c, d = self._matrix or [1, 0, 0, 0, 1]
+        if abs(b) > abs(a):
+            values, a, d = values.swapaxes(0, 1), c, b
+        return values[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
 
 
 def video_source(path: Path, colour: str | None) -> Source:

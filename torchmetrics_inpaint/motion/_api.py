@@ -11,7 +11,7 @@ from ..functional._core.engine import eager, full_precision
 from ..functional._core.inputs import DataRange, Video, as_video, check_same, check_values, read
 from ..ops.backends import resolve_backend
 from ..ops.convert import to_bytes
-from ..ops.true_motion import FORMS, Stage, dense_vectors, estimate_motion, pairs_at_once, predict, to_ycbcr
+from ..ops.true_motion import FORMS, Stage, dense_vectors, estimate_motion, pairs_at_once, predict_rgb, to_ycbcr
 
 
 class MotionField(NamedTuple):
@@ -34,14 +34,14 @@ def _checked(previous: Tensor, following: Tensor, form: str, data_range: DataRan
         name: as_video(name, frames, "BCHW", data_range)
         for name, frames in (("previous", previous), ("following", following))
     }
-    check_same(*videos.values(), names=("previous", "following"))
+    check_same(videos["previous"], videos["following"], names=("previous", "following"))
     for name, video in videos.items():
         check_values(name, video, finite=True, in_range=True)
     return list(videos.values())
 
 
 def _batches(frames: Tensor) -> list[slice]:
-    step = pairs_at_once(*frames.shape[2:], frames.device)
+    step = pairs_at_once(frames.shape, frames.device)
     return [slice(start, start + step) for start in range(0, len(frames), step)]
 
 
@@ -86,12 +86,12 @@ def interpolate(
         backend: As for ``evaluate``.
     """
     videos, backend = _checked(previous, following, form, data_range), resolve_backend(backend, previous.device)
-    green_first, low, high, parts = [1, 0, 2] if previous.shape[1] == 3 else [0], videos[0].low, videos[0].high, []
+    low, high, parts = videos[0].low, videos[0].high, []
     with full_precision(previous.device):
         for part in _batches(previous):
-            before, after = (video.unit(part)[:, 0, green_first].float() for video in videos)
-            between = predict(before, after, 1, _stages(videos, part, form, backend), FORMS[form], backend)
-            values = between[:, green_first].clamp_(0, 1).mul_(high - low).add_(low)
+            before, after = (video.unit(part)[:, 0].float() for video in videos)
+            between = predict_rgb(before, after, _stages(videos, part, form, backend), FORMS[form], backend)
+            values = between.clamp_(0, 1).mul_(high - low).add_(low)
             parts.append((values if previous.is_floating_point() else values.round_()).to(previous.dtype))
     return torch.cat(parts)
 

@@ -43,7 +43,7 @@ def between(planes: Sequence[Array], bits: int, form: Form, device: torch.device
 def _in_batches(frames: Iterable[Timed], device: torch.device) -> Iterator[list[Timed]]:
     remaining = iter(frames)
     first = next(remaining)
-    return batched(itertools.chain([first], remaining), max(2, pairs_at_once(*first.planes.shape[1:], device)))
+    return batched(itertools.chain([first], remaining), max(2, pairs_at_once(first.planes.shape, device)))
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import CANDIDATE_STEPS, FORBIDDEN
 
 from .region import blocks
 
 CHANNEL_WEIGHTS = (1, 2, 2)
-FORBIDDEN = 1 << 30
 _STEPS = ((0, 0), (0, -1), (0, 1), (-1, 0), (1, 0))
 
 
@@ -88,3 +88,48 @@ def descend(previous: Tensor, following: Tensor, starts: Tensor, grid: Grid, pen
             if not len(active := active[best > 0]):
                 break
     return found.view(*starts.shape[:4], 3).int()
+
+
+def _neighbours(values: Tensor) -> Tensor:
+    """``(N, rows, columns, 8, ...)``, with the edge repeated."""
+    rows, columns = (torch.arange(-1, size + 1, device=values.device).clamp(0, size - 1) for size in values.shape[1:3])
+    padded, (height, width) = values[:, rows][:, :, columns], values.shape[1:3]
+    return torch.stack(
+        [padded[:, j : j + height, i : i + width] for j in range(3) for i in range(3) if (j, i) != (1, 1)], 3
+    )
+
+
+def _roughness(offered: Tensor, field: Tensor) -> Tensor:
+    """Eight times the mean city-block distance from each of a block's K vectors to its neighbours' in the field."""
+    return (offered[..., :, None, :2] - _neighbours(field[..., :2])[..., None, :, :]).abs_().sum((4, 5))
+
+
+def label_reliability(found: Tensor, bad_error: int, bad_roughness: int) -> Tensor:
+    """Replace each error by 0 on the border, 1 if it is high, 2 if the vector is rougher than its neighbours, or 3."""
+    roughness = _roughness(found[..., None, :], found)[..., 0]
+    rough = (8 * roughness > _neighbours(roughness).sum(3)) & (roughness > bad_roughness)
+    labels = torch.where(found[..., 2] > bad_error, 1, torch.where(rough, 2, 3))
+    labels[:, 0] = labels[:, -1] = labels[:, :, 0] = labels[:, :, -1] = 0
+    return torch.cat([found[..., :2], labels[..., None].int()], 3)
+
+
+def best_candidates(
+    previous: Tensor,
+    following: Tensor,
+    found: Tensor,
+    labelled: Tensor,
+    ancestors: Tensor,
+    grid: Grid,
+    penalty: int,
+    weight: int,
+) -> Tensor:
+    """Descend from every neighbour's and ancestor's vector that is as reliable as the block's own, and keep the best.
+
+    The best has the lowest error plus ``weight`` times roughness, and on a tie is the smoothest.
+    """
+    others, own = torch.cat([_neighbours(labelled), ancestors], 3), labelled[..., None, :]
+    starts = torch.where(others[..., 2:] >= own[..., 2:], others[..., :2], own[..., :2])
+    offered = torch.cat([found[..., None, :], descend(previous, following, starts, grid, penalty, CANDIDATE_STEPS)], 3)
+    roughness = _roughness(offered, found)
+    best = (((offered[..., 2] + weight * roughness) << 16) + roughness).min(3).indices
+    return offered.take_along_dim(best[..., None, None], 3)[..., 0, :]

@@ -25,19 +25,18 @@ def _windows(frames: Tensor, corners: Tensor, shifts: Tensor, side: int) -> tupl
 
 
 def compensate(
-    previous: Tensor, following: Tensor, vectors: Tensor, block: int, tolerance: float, sums: Tensor
+    previous: Tensor, following: Tensor, vectors: Tensor, ramp: Tensor, tolerance: float, sums: Tensor
 ) -> None:
     """Add one field's weighted predictions of the frame between, and then their weights, to ``(N, C + 1, H, W)`` sums.
 
     ``vectors`` is ``(N, rows, columns, 2)``, (dy, dx) in pixels. Each block predicts a window twice its size under
-    a raised cosine. With a ``tolerance``, a prediction counts for less where the first channels of the two frames
+    ``ramp``. With a ``tolerance``, a prediction counts for less where the first channels of the two frames
     disagree by more than that, and a pixel whose path leaves one frame is taken from the other alone.
     """
-    (height, width), device, side = previous.shape[2:], previous.device, 2 * block
+    (height, width), device, side, block = previous.shape[2:], previous.device, len(ramp), len(ramp) // 2
     rows, columns = (torch.arange(-1, count + 1, device=device) for count in vectors.shape[1:3])
     vectors = vectors[:, rows.clamp(0, len(rows) - 3)][:, :, columns.clamp(0, len(columns) - 3)].flatten(1, 2)
     corners = torch.cartesian_prod(rows, columns) * block - block // 2 - 1
-    ramp = torch.sin((torch.arange(side, device=device) + 0.5) * (torch.pi / side)).square()
     for part in blocks(len(previous), 64 * previous[0].numel(), device):
         before, has_before = _windows(previous[part], corners, -vectors[part], side + 2)
         after, has_after = _windows(following[part], corners, vectors[part], side + 2)

@@ -44,7 +44,7 @@ def salient_places(saliency: Tensor, hole: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def block_spectra(frames: Tensor, places: Tensor, basis: str) -> Tensor:
-    """``(N, PLACES, 63)``: roots of the magnitudes of the 8x8 luma transform, at evenly spread places, less the mean."""
+    """``(N, PLACES, 63)``: root magnitudes of the 8x8 luma transform, less its mean, at evenly spread places."""
     (count, height, width), device = places.shape, places.device
     ranks = places.flatten(1).cumsum(1)
     wanted = (2 * torch.arange(PLACES, device=device) + 1) * ranks[:, -1:] // (2 * PLACES) + 1
@@ -73,7 +73,7 @@ def _detail(planes: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def contrast_features(frames: Tensor, hole: Tensor, backend: str) -> Tensor:
-    """``(N, 25)``: how the hole's detail compares with its surroundings' at four scales, and how its seam stands out."""
+    """``(N, 25)``: the hole's detail against its surroundings' at four scales, and how its seam stands out."""
     grow, luma = fused(dilate_cross, backend), to_luma(frames, 0, 1, torch.float32)
     chroma, features = frames[:, 0] - frames[:, 2], [(hole.float().mean((1, 2)) + 1e-4).log() / 2]
 

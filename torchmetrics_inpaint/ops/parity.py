@@ -48,8 +48,15 @@ def sample_calls(device: torch.device) -> Iterator[Call]:
     textured = [torch.cat([pixels, pad_pixels(texture_bytes(pixels))], 3) for pixels in (query, reference)]
     for pair, radius, volume in (((query, query), 3, False), ((query, reference), 0, False), (textured, 0, True)):
         space, shared = Space(length, length, 0, radius, volume), (*pair, points, slots)
-        field = start_field(*pair, points, None, follows, space)
-        exploring = (*shared, field, None, None if radius else lookup, Round(0xFEDCBA98, EXPLORE, LOOKUPS), space)
+        field = start_field(pair[0], pair[1], points, None, follows, space)
+        exploring: tuple[Any, ...] = (
+            *shared,
+            field,
+            None,
+            None if radius else lookup,
+            Round(0xFEDCBA98, EXPLORE, LOOKUPS),
+            space,
+        )
         yield explore_round, exploring
         field = explore_round(*exploring)[0]
         yield spread_round, (*shared, field, points % 3 > 0, Round(7, SPREAD), space)

@@ -172,7 +172,7 @@ def spread_round(
     plan: Round,
     space: Space,
 ) -> tuple[Tensor, Tensor]:
-    """The same, but a move is tried only from a fresh match, as the rest have been tried before. Moves cannot wander."""
+    """The same, but a move is tried only from a fresh match, as the rest were tried before. Moves cannot wander."""
     return _round(query, reference, points, slots, field, fresh, None, plan, space)
 
 

@@ -7,9 +7,10 @@ from torch import Tensor
 from .backends import fused
 
 _THUMBNAIL, _SAMPLES, _BLOCK, _BINS = (48, 64), 4, 8, 16
-_PAN, _LOCAL, _FINE = 8, 4, 6
-_CONTRAST_FLOOR = 100.0  # Keeps the grain of a dark or flat scene from counting as change.
-_GRAIN_SCALE = 280.0
+_PAN, _LOCAL, _FINE, _REACH = 8, 4, 5, 10
+_CONTRAST_FLOOR = 20.0  # Keeps the grain of a dark or flat scene from counting as change.
+_TEXTURED = 50.0  # The variance at which a block counts half.
+_GRAIN_SCALE = 190.0
 
 
 def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
@@ -19,7 +20,7 @@ def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
 
 
 def block_errors(a: Tensor, b: Tensor, corners: Tensor, guesses: Tensor, side: int, radius: int) -> Tensor:
-    """``(N, K, S, S)`` MSE of the ``(K, 2)`` blocks of uint8 planes ``a``, at each offset from ``(N, K, 2)`` in ``b``."""
+    """``(N, K, S, S)`` MSE of blocks of uint8 planes ``a``, at each offset from ``(N, K, 2)`` guesses in ``b``."""
 
     def windows(planes: Tensor, starts: Tensor, size: int) -> Tensor:
         steps = torch.arange(size, device=planes.device)
@@ -52,26 +53,37 @@ def _chi_squared(a: Tensor, b: Tensor) -> Tensor:
 
 
 def _coarse_change(now: Tensor, before: Tensor, backend: str) -> tuple[Tensor, Tensor]:
-    """The error that motion leaves in two thumbnails, as a share of their variance, and the pan in their pixels."""
+    """The error that motion leaves in two thumbnails, relative to their contrast, and the pan in their pixels."""
     errors, device = fused(block_errors, backend), now.device
     corners = torch.cartesian_prod(*(torch.arange(0, size, _BLOCK, device=device) for size in _THUMBNAIL))
     still = corners.new_zeros((len(now), len(corners), 2))
     halves = [F.avg_pool2d(small[:, None].float(), 2)[:, 0].to(torch.uint8) for small in (now, before)]
-    best = errors(*halves, corners.new_tensor([[4, 8]]), still[:, :1], 16, _PAN).flatten(1).argmin(1)
+    best = errors(halves[0], halves[1], corners.new_tensor([[4, 8]]), still[:, :1], 16, _PAN).flatten(1).argmin(1)
     pan = 2 * (torch.stack([best // (2 * _PAN + 1), best % (2 * _PAN + 1)], 1) - _PAN)
     left = torch.stack(
         [errors(now, before, corners, guess, _BLOCK, _LOCAL).amin((2, 3)) for guess in (still, still + pan[:, None])]
     ).amin(0)
     moved = corners + pan[:, None]
     seen = ((moved >= -2) & (moved <= corners[-1] + 2)).all(2)
-    variance = sum(small.flatten(1).float().var(1) for small in (now, before))
-    return (left * seen).sum(1) / seen.sum(1) / (variance + _CONTRAST_FLOOR), pan
+    grey = now[:, None].float()
+    variance = (F.avg_pool2d(grey * grey, _BLOCK) - F.avg_pool2d(grey, _BLOCK).square()).flatten(1)
+    # A geometric mean heeds the blocks that match, and fast motion leaves some of those where a cut leaves none.
+    ratios, weights = (left + 1) / (variance + _CONTRAST_FLOOR), seen * (variance + 1) / (variance + _TEXTURED)
+    return ((ratios.log() * weights).sum(1) / weights.sum(1)).exp(), pan
+
+
+def _basin(surface: Tensor) -> Tensor:
+    """How far one could go along the valley of an error surface before the error is typical. On stripes, for ever."""
+    steps = torch.arange(-_REACH, _REACH + 1, device=surface.device).float()
+    distance = torch.hypot(steps[:, None], steps)
+    slopes = torch.where(distance > _REACH / 2, (surface + 1) / distance, torch.inf)
+    return ((surface.mean((1, 2)) + 1) / slopes.amin((1, 2))).sqrt()
 
 
 def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
     """``(N, 5)`` for uint8 ``frames`` against those numbered ``earlier``.
 
-    The histograms' distance; the squared difference after motion; the basin of the correlation, in pixels; and, to
+    The histograms' distance; the squared difference after motion; the size of the correlation's basin; and, to
     tell kinds apart, the variance of the grain that does not persist and that grain's share of all variance.
     """
     (height, width), device, errors = frames.shape[2:], frames.device, fused(block_errors, backend)
@@ -83,17 +95,21 @@ def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
     # Thumbnails hide noise and fine stripes, so those are measured on patches at full size.
     corners = torch.cartesian_prod(_spaced(5, height, device), _spaced(6, width, device)) - _BLOCK // 2
     still = corners.new_zeros((len(frames), len(corners), 2))
-    own = errors(fine, fine, corners, still, _BLOCK, _FINE)
+    own = errors(fine, fine, corners, still, _BLOCK, _REACH)
     guess = pan * pan.new_tensor([height, width]) // pan.new_tensor(_THUMBNAIL)
     after_motion = errors(fine, fine.index_select(0, earlier), corners, still + guess[:, None], _BLOCK, _FINE).amin(
         (2, 3)
     )
-    beside = own[:, :, _FINE - 1 : _FINE + 2, _FINE - 1 : _FINE + 2].flatten(2)[..., :4].amin(2)
+    beside = own[:, :, _REACH - 1 : _REACH + 2, _REACH - 1 : _REACH + 2].flatten(2)[..., :4].amin(2)
     grain = torch.minimum(beside, 2 * after_motion).sort(1).values[:, len(corners) // 2] / 2
-    surface = own.mean(1)
-    rim = torch.cat([surface[:, 0], surface[:, -1], surface[:, 1:-1, 0], surface[:, 1:-1, -1]], 1)
-    basin = _FINE * ((rim.mean(1) + 1) / (rim.amin(1) + 1)).sqrt()
     share = grain / (grain + grey.flatten(1).float().var(1) + 1)
     return torch.stack(
-        [_chi_squared(small, small[earlier]), change + (grain / _GRAIN_SCALE).square(), basin, grain, share], 1
+        [
+            _chi_squared(small, small[earlier]),
+            change + (grain / _GRAIN_SCALE).square(),
+            _basin(own.mean(1)),
+            grain,
+            share,
+        ],
+        1,
     )

@@ -1,20 +1,23 @@
 """A smooth bilateral motion field, by block matching in stages that each halve the blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import FORBIDDEN
 
 from .backends import fused
-from .block_search import FORBIDDEN, Grid, descend, phase_planes
+from .block_search import Grid, best_candidates, descend, label_reliability, phase_planes
 from .compensation import compensate
-from .convert import to_bytes
+from .convert import LUMA, to_bytes, to_luma
 from .flow import sample
 from .pyramid import pyr_down
 
 _BLOCK = 8
+_TRUST = (0.95, 0.85)
 _YCBCR = ((77, 150, 29), (-43, -85, 128), (128, -107, -21))
 
 
@@ -24,7 +27,7 @@ class Form:
 
     Attributes:
         shrink: Match large blocks on smaller frames rather than as they are.
-        overhang: How much wider than its block a matching window is.
+        overhang: How much wider than its block a matching window is, before the last stage.
         margin: How far a vector may lead out of the frame.
         phases: 2 for half-pixel vectors.
         fit: Refine the last vectors by fitting a V to the errors on each side.
@@ -35,6 +38,7 @@ class Form:
         smoothness: The cost of roughness in the additional search.
         hypotheses: How many of the last stages' predictions are averaged.
         tolerance: The disagreement between the two frames at which a prediction's weight halves, or 0 for no weights.
+        taper: The power of the sine under which a block's prediction fades out.
     """
 
     shrink: bool = True
@@ -47,14 +51,14 @@ class Form:
     bad_error: float = 16.0
     bad_roughness: float = 1.0
     smoothness: float = 1.0
-    hypotheses: int = 2
-    tolerance: float = 4.5
-    last_overhang: int = 0
+    hypotheses: int = 3
+    tolerance: float = 6.0
+    taper: float = 0.7
 
 
 FORMS = {
     "default": Form(),
-    "paper": Form(False, 0, 4, 1, False, penalty=2.0, rounds=4, smoothness=0.0, hypotheses=1, tolerance=0),
+    "paper": Form(False, 0, 4, 1, False, penalty=2.0, rounds=4, smoothness=0.0, hypotheses=1, tolerance=0, taper=2),
 }
 
 
@@ -65,8 +69,8 @@ class Stage(NamedTuple):
     block: int
 
 
-def pairs_at_once(height: int, width: int, device: torch.device) -> int:
-    return max(1, (1 << 20 if device.type == "cpu" else 1 << 24) // (height * width))
+def pairs_at_once(shape: Sequence[int], device: torch.device) -> int:
+    return max(1, (1 << 20 if device.type == "cpu" else 1 << 24) // (shape[-2] * shape[-1]))
 
 
 def to_ycbcr(frames: Tensor) -> Tensor:
@@ -76,55 +80,25 @@ def to_ycbcr(frames: Tensor) -> Tensor:
     return sums.mul_(1 / 256).clamp_(max=255).to(torch.uint8).unflatten(2, frames.shape[2:])
 
 
-def _neighbours(values: Tensor) -> Tensor:
-    """``(N, rows, columns, 8, ...)``, with the edge repeated."""
-    rows, columns = (torch.arange(-1, size + 1, device=values.device).clamp(0, size - 1) for size in values.shape[1:3])
-    padded, (height, width) = values[:, rows][:, :, columns], values.shape[1:3]
-    return torch.stack(
-        [padded[:, j : j + height, i : i + width] for j in range(3) for i in range(3) if (j, i) != (1, 1)], 3
-    )
-
-
-def _roughness(offered: Tensor, around: Tensor) -> Tensor:
-    """Eight times the mean city-block distance from each of K vectors to the neighbours'."""
-    dy, dx = (offered[..., :, None, axis] - around[..., None, :, axis] for axis in (0, 1))
-    return (dy.abs_() + dx.abs_()).sum(4, dtype=torch.int32)
-
-
-def _reliability(found: Tensor, around: Tensor, grid: Grid, form: Form) -> Tensor:
-    roughness = _roughness(found[..., None, :2], around)[..., 0]
-    rough = (8 * roughness > _neighbours(roughness).sum(3)) & (roughness > 8 * grid.phases * form.bad_roughness)
-    labels = torch.where(found[..., 2] > form.bad_error * grid.window**2, 1, torch.where(rough, 2, 3))
-    labels[:, 0] = labels[:, -1] = labels[:, :, 0] = labels[:, :, -1] = 0
-    return labels
-
-
 def _additional_search(
-    planes: list[Tensor], found: Tensor, ancestors: list[Tensor], grid: Grid, form: Form, penalty: int, backend: str
+    planes: list[Tensor], found: Tensor, ancestors: Tensor, grid: Grid, form: Form, penalty: int, backend: str
 ) -> Tensor:
-    """Ancestors hold (dy, dx, reliability). Returns the same, for this stage."""
+    """From (dy, dx, error) to (dy, dx, reliability), the form that ``(N, rows, columns, K, 3)`` ancestors have."""
     weight = round(form.smoothness * grid.window**2 / (8 * grid.phases))
+    limits = round(form.bad_error * grid.window**2), round(8 * grid.phases * form.bad_roughness)
     settled = torch.zeros_like(found[:, :1, :1, :1], dtype=torch.bool)
-    for number in range(form.rounds + 1):
-        around = _neighbours(found[..., :2])
-        own = torch.cat([found[..., :2], _reliability(found, around, grid, form)[..., None].int()], 3)
-        if number == form.rounds:
-            break
-        others = torch.cat([_neighbours(own), *(ancestor[..., None, :] for ancestor in ancestors)], 3)
-        starts = torch.where(others[..., 2:] >= own[..., None, 2:], others[..., :2], own[..., None, :2])
-        offered = torch.cat([found[..., None, :], fused(descend, backend)(*planes, starts, grid, penalty, 4)], 3)
-        roughness = _roughness(offered, around).long()
-        best = (((offered[..., 2] + weight * roughness) << 16) + roughness).min(3).indices
-        chosen = offered.take_along_dim(best[..., None, None], 3)[..., 0, :]
-        changes = (chosen != found).any(3).sum((1, 2)).view(-1, 1, 1, 1)
+    for _ in range(form.rounds):
+        own = fused(label_reliability, backend)(found, *limits)
+        chosen = fused(best_candidates, backend)(planes[0], planes[1], found, own, ancestors, grid, penalty, weight)
+        changes = (chosen[..., 2] != found[..., 2]).sum((1, 2)).view(-1, 1, 1, 1)
         # Each pair stops by itself, so that its field does not depend on the rest of the batch.
         found, settled = torch.where(settled, found, chosen), settled | (100 * changes < found[0, ..., 0].numel())
-    return own
+    return fused(label_reliability, backend)(found, *limits)
 
 
 def _fitted(planes: list[Tensor], vectors: Tensor, grid: Grid, backend: str) -> Tensor:
     steps = vectors.new_tensor([[0, 0], [-1, 0], [0, -1], [1, 0], [0, 1]])
-    errors = fused(descend, backend)(*planes, vectors[..., None, :] + steps, grid, 0, 0)[..., 2]
+    errors = fused(descend, backend)(planes[0], planes[1], vectors[..., None, :] + steps, grid, 0, 0)[..., 2]
     middle, before, after = errors[..., :1], errors[..., 1:3], errors[..., 3:]
     slope = before.maximum(after) - middle
     usable = (slope > 0) & (middle > 0) & (before.maximum(after) < FORBIDDEN)
@@ -143,25 +117,25 @@ def estimate_motion(previous: Tensor, following: Tensor, form: Form, backend: st
     while form.shrink and len(pyramid) < count:
         pyramid.append((_shrunk(pyramid[-1][0], backend), _shrunk(pyramid[-1][1], backend)))
     stages: list[Stage] = []
-    ancestors: list[Tensor] = []
+    ancestors = torch.zeros((len(previous), height, width, 0, 3), dtype=torch.int32, device=previous.device)
     for level in reversed(range(count)):
         scale = 2**level if form.shrink else 1
         block = (_BLOCK << level) // scale
-        grid = Grid(block, block + (form.overhang if level else form.last_overhang), form.margin, form.phases)
+        grid = Grid(block, block + (form.overhang if level else 0), form.margin, form.phases)
         planes = [fused(phase_planes, backend)(frames, grid) for frames in pyramid[level * form.shrink]]
         rows, columns = (
             torch.arange(-(-size // (_BLOCK << level)), device=previous.device) // 2 for size in (height, width)
         )
         growth = torch.tensor([1 + form.shrink, 1 + form.shrink, 1], dtype=torch.int32, device=previous.device)
-        ancestors = [ancestor[:, rows][:, :, columns] * growth for ancestor in ancestors]
-        start = ancestors[-1][..., :2] if ancestors else growth.new_zeros((len(previous), len(rows), len(columns), 2))
+        ancestors = ancestors.index_select(1, rows).index_select(2, columns) * growth
+        start = ancestors[..., -1, :2] if stages else growth.new_zeros((len(previous), len(rows), len(columns), 2))
         penalty = round(form.penalty * grid.window**2 / (grid.phases * 2**level))
         # The zero vector is always allowed, and stands in where the parent's would leave the padded frame.
         starts = torch.stack([start, torch.zeros_like(start)], 3)
-        inherited, still = fused(descend, backend)(*planes, starts, grid, penalty, 16).unbind(3)
+        inherited, still = fused(descend, backend)(planes[0], planes[1], starts, grid, penalty, 16).unbind(3)
         found = torch.where(inherited[..., 2:] < FORBIDDEN, inherited, still)
-        ancestors.append(_additional_search(planes, found, ancestors, grid, form, penalty, backend))
-        vectors = ancestors[-1][..., :2]
+        own = _additional_search(planes, found, ancestors, grid, form, penalty, backend)
+        ancestors, vectors = torch.cat([ancestors, own[..., None, :]], 3), own[..., :2]
         if form.fit and level < form.hypotheses:
             vectors = _fitted(planes, vectors, grid, backend)
         stages.append(Stage(vectors * (scale / grid.phases), _BLOCK << level))
@@ -169,11 +143,37 @@ def estimate_motion(previous: Tensor, following: Tensor, form: Form, backend: st
 
 
 def predict(previous: Tensor, following: Tensor, white: float, stages: list[Stage], form: Form, backend: str) -> Tensor:
-    """The float32 frame between two float32 frames, whose first channel should carry the brightness."""
+    """The frame between two float32 frames whose first channel is luma and whose others are colour differences.
+
+    Luma blends the predictions of the last few stages. Coarser fields are less sure, so they lean towards no motion.
+    """
+    blend, tolerance = fused(compensate, backend), form.tolerance * white / 255
+
+    def ramp(stage: Stage) -> Tensor:
+        steps = torch.arange(2 * stage.block, device=previous.device) + 0.5
+        return torch.sin(steps * (torch.pi / len(steps))) ** form.taper
+
     sums = previous.new_zeros((len(previous), previous.shape[1] + 1, *previous.shape[2:]))
-    for stage in stages[-form.hypotheses :]:
-        fused(compensate, backend)(previous, following, *stage, form.tolerance * white / 255, sums)
-    return sums[:, :-1] / sums[:, -1:]
+    blend(previous, following, stages[-1].vectors, ramp(stages[-1]), tolerance, sums)
+    made, luma = sums[:, :-1] / sums[:, -1:], sums[:, :: previous.shape[1]].contiguous()
+    lumas = previous[:, :1].contiguous(), following[:, :1].contiguous()
+    for stage, trust in zip(stages[-2::-1], _TRUST[: form.hypotheses - 1], strict=False):
+        blend(*lumas, stage.vectors * trust, ramp(stage), tolerance, luma)
+    made[:, 0] = luma[:, 0] / luma[:, 1]
+    return made
+
+
+def predict_rgb(previous: Tensor, following: Tensor, stages: list[Stage], form: Form, backend: str) -> Tensor:
+    """The same for RGB or grey frames in [0, 1]."""
+    if previous.shape[1] == 1:
+        return predict(previous, following, 1, stages, form, backend)
+
+    def split(frames: Tensor) -> Tensor:
+        luma = to_luma(frames, 0, 1, torch.float32)
+        return torch.stack([luma, frames[:, 0] - luma, frames[:, 2] - luma], 1)
+
+    luma, red, blue = predict(split(previous), split(following), 1, stages, form, backend).unbind(1)
+    return torch.stack([luma + red, luma - (LUMA[0] * red + LUMA[2] * blue) / LUMA[1], luma + blue], 1)
 
 
 def dense_vectors(stage: Stage, height: int, width: int) -> Tensor:

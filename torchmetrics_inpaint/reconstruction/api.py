@@ -42,7 +42,7 @@ def one_clip(job: Job, clip: int) -> Job:
         return replace(video, source=read(video.source, slice(clip, clip + 1), slice(None)).detach())
 
     target = job.target and part(job.target)
-    kept = job.prepared if job.prepared and len(job.follows) == 1 else target and PreparedTarget(target)
+    kept = job.prepared if job.prepared and len(job.follows) == 1 else PreparedTarget(target) if target else None
     hole = read(job.hole, slice(clip, clip + 1), slice(None))
     return replace(
         job,

@@ -81,7 +81,8 @@ class Voting:
         report(0, 0, 0.0, start.scores)
         if not start.scores["ms_c_mse"] > 0:
             return start
-        holes, video = hole_pyramid(hole, backend), []
+        holes = hole_pyramid(hole, backend)
+        video: list[Tensor] = []
         count = self.levels or 1 + deepest_level(holes, backend)
         for chunk in chunks(job, ["c_mse"]):
             truth, made = chunk.truth, [chunk.result.pixels(level) for level in range(count)]

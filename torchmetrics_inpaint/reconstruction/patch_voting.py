@@ -132,7 +132,7 @@ class PatchVoting:
         self._rebuild(part, level, self._slots(part, level))
 
     def run(self, rounds: int, tolerance: float) -> Iterator[tuple[int, int, float, bool]]:
-        """After each round, yields its level and number, the hole's mean change in [0, 1], and whether it was the last."""
+        """Yields each round's level and number, the hole's mean change in [0, 1], and whether it ends the level."""
         parents: list[_Part] = []
         for level in reversed(range(len(self.video))):
             parts, area = self._parts(level), int(fused(hole_areas, self.searcher.backend)(self.holes[level]).sum())

@@ -29,7 +29,7 @@ def _worst_frames(document: dict[str, Any], gallery: Gallery, name: str, images:
     scale = max((preview.get("peak", 0) for previews in by_method for preview in previews), default=0)
 
     def entry(preview: dict[str, Any]) -> dict[str, Any]:
-        urls = {key: preview[key] for key in ("truth", "result", "edges") if key in preview}
+        urls: dict[str, str] = {key: preview[key] for key in ("truth", "result", "edges") if key in preview}
         if "heat" in preview:
             heat = np.asarray(from_data_url(preview["heat"])) * (preview["peak"] / 255)
             urls["heat"] = data_url(heat_over(from_data_url(preview["result"]), heat, scale))

@@ -29,9 +29,14 @@ def plot(path: Path, rows: int, columns: int, size: tuple[float, float]) -> Iter
     from matplotlib.figure import Figure
 
     check_plot_path(path)
-    style = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
-    style |= {"axes.prop_cycle": matplotlib.cycler(color=COLOURS), "font.size": 9}  # type: ignore[dict-item]
-    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+    style: Any = {
+        "text.parse_math": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+    }
+    style |= {"axes.prop_cycle": f"cycler(color={[colour[1:] for colour in COLOURS]})", "font.size": 9}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(size, 110, layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False).ravel()
@@ -76,7 +81,7 @@ def _scatter(axes: Sequence[Any], statistics: Array, kinds: Sequence[str], regio
         # The boundary is drawn where the third statistic is typical.
         grid = np.meshgrid(
             *(
-                np.linspace(np.log(shown[:, k].min()) - 0.3, np.log(max(shown[:, k].max(), 1, 60 * (k == 2))), 150)
+                np.linspace(np.log(shown[:, k].min()) - 0.3, np.log(max(shown[:, k].max(), 1, 25 * (k == 2))), 150)
                 for k in (x, y)
             )
         )

@@ -37,7 +37,9 @@ def _images(chunk: Chunk, frame: int, side: int) -> dict[str, Image.Image]:
     )
     images = {key: as_image(to_bytes(form.frames[at], form.video.low, form.video.high)) for key, form in forms.items()}
     if "truth" in images and chunk.job.settings.composite:
-        images["result"] = Image.composite(*images.values(), Image.fromarray(chunk.hole(0)[at].cpu().numpy()))
+        images["result"] = Image.composite(
+            images["result"], images["truth"], Image.fromarray(chunk.hole(0)[at].cpu().numpy())
+        )
     return {key: fitted(image, side) for key, image in images.items()}
 
 

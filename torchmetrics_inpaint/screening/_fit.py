@@ -71,7 +71,7 @@ def fit_region(statistics: ArrayLike, bad: ArrayLike, shape: str = "box", alpha:
 
     def descend(parameters: Array, widths: Sequence[float]) -> Array:
         for width in widths:
-            parameters = minimize(criterion, parameters, (width,), "L-BFGS-B", options={"maxiter": 100}).x
+            parameters = minimize(criterion, parameters, (width,), "L-BFGS-B", options={"maxiter": 25, "ftol": 1e-5}).x
         return parameters
 
     fits = [descend(start, widths) for start in _starts(shape, points[~labels]) for widths in (_WIDTHS, _WIDTHS[2:])]

@@ -46,7 +46,8 @@ def no_overlap(results: Document, scores: Document) -> InputError:
         f"methods {', '.join(methods[:6])} on clips {', '.join(clips[:4]) or '(unnamed)'}" for methods, clips in sides
     )
     return InputError(
-        f"At least {LEAST_METHODS} methods must be both scored and voted on. The results have {ours}; the votes have {theirs}."
+        f"At least {LEAST_METHODS} methods must be both scored and voted on. The results have {ours}; "
+        f"the votes have {theirs}."
     )
 
 

@@ -82,15 +82,18 @@ def scale_ballots(ballots: Ballots, rounds: int, seed: int) -> Document:
     scales = {"overall": overall} | {f"clip {clip!r}": found for clip, found in clips.items()}
     if split := [f"{name} has {found['groups']}" for name, found in scales.items() if found["groups"] > 1]:
         notes.append(
-            f"Some items were never compared, even through others. Scores compare only within a group: {', '.join(split[:6])} groups."
+            "Some items were never compared, even through others. Scores compare only within a group: "
+            f"{', '.join(split[:6])} groups."
         )
     if unanimous := [name for name, found in scales.items() if found["prior_used"]]:
         notes.append(
-            f"Half a vote was added each way to unanimous pairs that would have infinite scores, in {len(unanimous)} of {len(scales)} scales."
+            f"Half a vote was added each way to unanimous pairs that would have infinite scores, in {len(unanimous)} "
+            f"of {len(scales)} scales."
         )
     if rounds and not by_participant:
         notes.append(
-            f"Participants are unknown or fewer than {_FEW_PARTICIPANTS}, so intervals resample single votes and may be too narrow."
+            f"Participants are unknown or fewer than {_FEW_PARTICIPANTS}, so intervals resample single votes and may "
+            "be too narrow."
         )
     dropped = {reason: ballots.dropped[reason] for reason in ("failed_control", "unfinished", "handed_in_twice")}
     content = {
@@ -117,7 +120,7 @@ def scale(
     Args:
         votes: Participants' files, tables of one vote a row, or win matrices; or folders of them.
         key: The study's ``key.json``, for participants' files.
-        columns: A table's headings for any of ``participant``, ``clip``, ``a``, ``b``, ``choice``, ``winner``, ``loser``.
+        columns: A table's headings for ``participant``, ``clip``, ``a``, ``b``, ``choice``, ``winner``, ``loser``.
         rounds: How often to resample the participants.
     """
     sources = [votes] if isinstance(votes, str | os.PathLike) else votes

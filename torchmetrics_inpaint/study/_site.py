@@ -72,7 +72,8 @@ def _clip_items(
     task: Task, reading: Reading, media: _Media, with_truth: bool, tick: Callable[[], None]
 ) -> tuple[list[str], int]:
     """The clip's files, and how large its hole is."""
-    sources, names, shared = open_sources(task.shared, reading), [], {}
+    sources, names = open_sources(task.shared, reading), []
+    shared: dict[str, Clip] = {}
     for method, path in task.results.items():
         result = open_sources({"preds": path}, reading)
         sized = with_size(reading, {**sources, **result})
@@ -102,8 +103,8 @@ def _control(task: Task, reading: Reading, media: _Media) -> list[str]:
 
 
 def make_site(
-    layout: Layout, reading: Reading, out: Path, pairs: int, controls: int, include_truth: bool, question: str, seed: int | None,
-    tick: Callable[[], None] = lambda: None,
+    layout: Layout, reading: Reading, out: Path, pairs: int, controls: int, include_truth: bool, question: str,
+    seed: int | None, tick: Callable[[], None] = lambda: None,
 ) -> dict[str, Any]:  # fmt: skip
     pairs, controls, with_truth = (
         as_integer("pairs", pairs, 1),

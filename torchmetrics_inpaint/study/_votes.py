@@ -137,8 +137,9 @@ def _read_table(path: Path, columns: Mapping[str, str], ballots: Ballots) -> Non
         if table := find_table(path, wanted, [*required, *columns], rows, guessed):
             return _table_votes(table, ballots)
     if columns or not _matrix_votes(path, rows, ballots):
+        expected = ", ".join(columns.values()) or "a, b and choice (or winner and loser)"
         raise InputError(
-            f"{path} is neither a square win matrix nor a table with the columns {', '.join(columns.values()) or 'a, b and choice (or winner and loser)'}. "
+            f"{path} is neither a square win matrix nor a table with the columns {expected}. "
             f"It starts with {', '.join(rows[0][1][:8])[:200]!r}. Name its columns with --column, as in a=left_method."
         )
 

@@ -55,7 +55,7 @@ def best_weights(clips: Clips, strength: float, thorough: bool = True) -> Array:
 
     def cost(weights: Array) -> tuple[float, Array]:
         value, slope = clips.correlation(weights)
-        return strength * weights @ weights - value, 2 * strength * weights - slope
+        return float(strength * weights @ weights) - value, 2 * strength * weights - slope
 
     even, simplex = np.full(LEVELS, 1 / LEVELS), {"type": "eq", "fun": lambda w: w.sum() - 1, "jac": np.ones_like}
     starts = [even, *(0.8 * np.eye(LEVELS) + 0.2 * even if thorough else ())]

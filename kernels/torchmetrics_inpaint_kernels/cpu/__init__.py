@@ -1,6 +1,6 @@
 """Numba kernels."""
 
-from .block_search import descend, phase_planes
+from .block_search import best_candidates, descend, label_reliability, phase_planes
 from .compensation import compensate
 from .convert import to_luma, to_pixels
 from .distance import patch_distance

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..schedule import CANDIDATE_STEPS, FORBIDDEN
 from .runtime import Array, array, grain_for, helper, kernel, run
 from .simd import sad_8x8, sad_8x16
 
-_FORBIDDEN = 1 << 30
 _REMEMBERED = 64
 
 
@@ -64,7 +64,7 @@ def _error(previous: Array, following: Array, n: int, top: int, left: int, dy: i
         or y + abs(dy) > (tall - window) * phases
         or x + abs(dx) > (wide - window) * phases
     ):
-        return _FORBIDDEN
+        return FORBIDDEN
     plane = ((n * phases + (dy & half)) * phases + (dx & half)) * 3 * tall
     a, b = (
         (plane + ((y - dy) >> half)) * wide + ((x - dx) >> half),
@@ -92,6 +92,35 @@ def _known_error(previous: Array, following: Array, place: Any, dy: int, dx: int
     return int(known[slot, 2])
 
 
+@helper
+def _place(shape: Any, grid: Any, n: int, row: int, column: int) -> Any:
+    """A block's frame, its window's corner, and a number that no other block has."""
+    block, window, margin, _ = grid
+    top = min(max(row * block - (window - block) // 2, 0), shape[3] - 2 * margin - window) + margin
+    left = min(max(column * block - (window - block) // 2, 0), shape[4] - 2 * margin - window) + margin
+    return n, top, left, (n * shape[3] + row) * shape[4] + column
+
+
+@helper
+def _descend_from(
+    previous: Array, following: Array, place: Any, first_y: int, first_x: int, grid: Any, penalty: int, limit: int,
+    known: Array,
+) -> tuple[int, int, int]:  # fmt: skip
+    y, x, error = first_y, first_x, 0
+    for _ in range(max(limit, 1)):
+        best, lowest = 0, 1 << 62
+        for step in range(5 if limit else 1):
+            dy, dx = y + (step == 4) - (step == 3), x + (step == 2) - (step == 1)
+            own = _known_error(previous, following, place, dy, dx, grid, known)
+            cost = own + penalty * (abs(dy - first_y) + abs(dx - first_x))
+            if cost < lowest:
+                best, lowest, error = step, cost, own
+        if not best:
+            break
+        y, x = y + (best == 4) - (best == 3), x + (best == 2) - (best == 1)
+    return y, x, error
+
+
 @kernel
 def _descend(
     start: int,
@@ -104,31 +133,15 @@ def _descend(
     limit: int,
     out: Array,
 ) -> None:
-    block, window, margin, _ = grid
-    _, rows, columns, count, _ = starts.shape
     known = np.full((_REMEMBERED, 3), -1, np.int64)
     for item in range(start, stop):
-        n, row = divmod(item, rows)
-        top = min(max(row * block - (window - block) // 2, 0), previous.shape[3] - 2 * margin - window) + margin
-        for column in range(columns):
-            left = min(max(column * block - (window - block) // 2, 0), previous.shape[4] - 2 * margin - window) + margin
-            place = n, top, left, item * columns + column
-            for k in range(count):
-                first_y = y = np.int64(starts[n, row, column, k, 0])
-                first_x = x = np.int64(starts[n, row, column, k, 1])
-                error = 0
-                for _ in range(max(limit, 1)):
-                    best, lowest = 0, 1 << 62
-                    for step in range(5 if limit else 1):
-                        dy, dx = y + (0, 0, 0, -1, 1)[step], x + (0, -1, 1, 0, 0)[step]
-                        own = _known_error(previous, following, place, dy, dx, grid, known)
-                        cost = own + penalty * (abs(dy - first_y) + abs(dx - first_x))
-                        if cost < lowest:
-                            best, lowest, error = step, cost, own
-                    if not best:
-                        break
-                    y, x = y + (0, 0, 0, -1, 1)[best], x + (0, -1, 1, 0, 0)[best]
-                out[n, row, column, k, 0], out[n, row, column, k, 1], out[n, row, column, k, 2] = y, x, error
+        n, row = divmod(item, starts.shape[1])
+        for column in range(starts.shape[2]):
+            place = _place(previous.shape, grid, n, row, column)
+            for k in range(starts.shape[3]):
+                y, x = np.int64(starts[n, row, column, k, 0]), np.int64(starts[n, row, column, k, 1])
+                found = _descend_from(previous, following, place, y, x, grid, penalty, limit, known)
+                out[n, row, column, k, 0], out[n, row, column, k, 1], out[n, row, column, k, 2] = found
 
 
 def descend(previous: Tensor, following: Tensor, starts: Tensor, grid: Any, penalty: int, limit: int) -> Tensor:
@@ -136,3 +149,98 @@ def descend(previous: Tensor, following: Tensor, starts: Tensor, grid: Any, pena
     arguments = array(previous), array(following), array(starts), tuple(grid), penalty, limit, out.numpy()
     run(_descend, len(out) * out.shape[1], *arguments, grain=grain_for(out.shape[2] * grid.window**2))
     return out
+
+
+@helper
+def _neighbour(shape: Any, row: int, column: int, number: int) -> Any:
+    cell = number + (number >= 4)
+    j, i = min(max(row + cell // 3 - 1, 0), shape[1] - 1), min(max(column + cell % 3 - 1, 0), shape[2] - 1)
+    return np.uint64(j), np.uint64(i)
+
+
+@helper
+def _roughness(field: Array, n: int, row: int, column: int, dy: int, dx: int) -> int:
+    total = 0
+    for number in range(8):
+        j, i = _neighbour(field.shape, row, column, number)
+        total += abs(field[n, j, i, 0] - dy) + abs(field[n, j, i, 1] - dx)
+    return total
+
+
+@kernel
+def _label(start: int, stop: int, found: Array, bad_error: int, bad_roughness: int, out: Array) -> None:
+    _, rows, columns, _ = found.shape
+    roughness = np.empty((rows, columns), np.int64)
+    for n in range(start, stop):
+        for row, column in np.ndindex(rows, columns):
+            roughness[row, column] = _roughness(
+                found, n, row, column, found[n, row, column, 0], found[n, row, column, 1]
+            )
+        for row, column in np.ndindex(rows, columns):
+            around = 0
+            for number in range(8):
+                around += roughness[_neighbour(found.shape, row, column, number)]
+            rough = 8 * roughness[row, column] > around and roughness[row, column] > bad_roughness
+            label = 1 if found[n, row, column, 2] > bad_error else 2 if rough else 3
+            out[n, row, column, 2] = label if 0 < row < rows - 1 and 0 < column < columns - 1 else 0
+
+
+def label_reliability(found: Tensor, bad_error: int, bad_roughness: int) -> Tensor:
+    out = array(found).copy()
+    run(_label, len(out), array(found), bad_error, bad_roughness, out, grain=grain_for(10 * out[0].size))
+    return torch.from_numpy(out)
+
+
+@kernel
+def _choose(
+    start: int, stop: int, previous: Array, following: Array, labelled: Array, ancestors: Array, grid: Any,
+    penalty: int, weight: int, out: Array,
+) -> None:  # fmt: skip
+    known, tried = np.full((_REMEMBERED, 3), -1, np.int64), np.empty(8 + ancestors.shape[3], np.int64)
+    for item in range(start, stop):
+        n, row = divmod(item, out.shape[1])
+        for column in range(out.shape[2]):
+            place, own = _place(previous.shape, grid, n, row, column), labelled[n, row, column]
+            roughness, count = _roughness(labelled, n, row, column, own[0], own[1]), 0
+            lowest = ((out[n, row, column, 2] + weight * roughness) << 16) + roughness
+            for number in range(len(tried)):
+                if number < 8:
+                    j, i = _neighbour(out.shape, row, column, number)
+                    y, x, label = labelled[n, j, i, 0], labelled[n, j, i, 1], labelled[n, j, i, 2]
+                else:
+                    k = number - 8
+                    y, x, label = (
+                        ancestors[n, row, column, k, 0],
+                        ancestors[n, row, column, k, 1],
+                        ancestors[n, row, column, k, 2],
+                    )
+                y, x = (y, x) if label >= own[2] else (own[0], own[1])
+                tried[count], repeated = y * 65536 + x, False
+                for earlier in range(count):
+                    repeated |= tried[earlier] == tried[count]
+                if repeated:
+                    continue
+                count += 1
+                found = _descend_from(
+                    previous, following, place, np.int64(y), np.int64(x), grid, penalty, CANDIDATE_STEPS, known
+                )
+                roughness = _roughness(labelled, n, row, column, found[0], found[1])
+                if (cost := ((found[2] + weight * roughness) << 16) + roughness) < lowest:
+                    lowest = cost
+                    out[n, row, column, 0], out[n, row, column, 1], out[n, row, column, 2] = found
+
+
+def best_candidates(
+    previous: Tensor,
+    following: Tensor,
+    found: Tensor,
+    labelled: Tensor,
+    ancestors: Tensor,
+    grid: Any,
+    penalty: int,
+    weight: int,
+) -> Tensor:
+    out = array(found).copy()
+    arguments = *map(array, (previous, following, labelled, ancestors)), tuple(grid), penalty, weight, out
+    run(_choose, len(out) * out.shape[1], *arguments, grain=grain_for(8 * out.shape[2] * grid.window**2))
+    return torch.from_numpy(out)

@@ -87,16 +87,16 @@ def _compensate(
     following: Array,
     vectors: Array,
     taps: Array,
-    block: int,
+    ramp: Array,
     tolerance: float,
     parity: int,
     sums: Array,
 ) -> None:
     """Work items are every other row of blocks, whose windows do not overlap."""
     (_, channels, height, width), (_, rows, columns, _) = previous.shape, vectors.shape
-    side, pitch = 2 * block, 2 * block + TAPS + 1
+    side, block, pitch = len(ramp), len(ramp) // 2, len(ramp) + TAPS + 1
     count, scale = ((side + 2) * pitch + 31) // 32 * 32, np.float32(1 / (9 * tolerance**2) if tolerance else 0)
-    ramp, ramps = np.sin((np.arange(side) + 0.5) * (np.pi / side)) ** 2, np.zeros((pitch + 4, pitch), np.float32)
+    ramps = np.zeros((pitch + 4, pitch), np.float32)
     ramps[:side, :side] = ramp.reshape(-1, 1) * ramp
     work = np.zeros((6, count + TAPS * pitch + 64), np.float32)
     before, after, doubt, weights, flat_ramps = work[2], work[3], work[4], work[5], ramps.ravel()
@@ -150,10 +150,10 @@ def _compensate(
 
 
 def compensate(
-    previous: Tensor, following: Tensor, vectors: Tensor, block: int, tolerance: float, sums: Tensor
+    previous: Tensor, following: Tensor, vectors: Tensor, ramp: Tensor, tolerance: float, sums: Tensor
 ) -> None:
     taps = np.stack([array(lanczos_taps(shifts - shifts.floor())) for shifts in (-vectors, vectors)])
-    arguments = array(previous), array(following), array(vectors), taps, block, float(tolerance)
+    arguments = array(previous), array(following), array(vectors), taps, array(ramp), float(tolerance)
     for parity in (0, 1):
         run(
             _compensate,
@@ -161,5 +161,5 @@ def compensate(
             *arguments,
             parity,
             sums.numpy(),
-            grain=grain_for(16 * block * sums.shape[3]),
+            grain=grain_for(8 * len(ramp) * sums.shape[3]),
         )

@@ -57,8 +57,8 @@ def _limit(ssd: int) -> Any:
 
 @kernel
 def _scan(
-    start: int, stop: int, query: Array, reference: Array, starts: Array, leaves: Array, offsets: Array, leaf_boxes: Array,
-    branch_boxes: Array, best: Array,
+    start: int, stop: int, query: Array, reference: Array, starts: Array, leaves: Array, offsets: Array,
+    leaf_boxes: Array, branch_boxes: Array, best: Array,
 ) -> None:  # fmt: skip
     own, stride = np.empty(_AXES, np.float32), 3 * query.shape[2]
     to_branch, to_leaf = np.empty(len(leaves), np.float32), np.empty(_BRANCH, np.float32)

@@ -20,8 +20,8 @@ _BLOCK = 1024
 
 @helper
 def _list_offers(
-    sources: Array, start: int, stop: int, shape: Any, points: Array, slots: Array, field: Array, salt: int, move: Array,
-    number: int, space: Any, out: Array, tried: Array, offers: Array,
+    sources: Array, start: int, stop: int, shape: Any, points: Array, slots: Array, field: Array, salt: int,
+    move: Array, number: int, space: Any, out: Array, tried: Array, offers: Array,
 ) -> int:  # fmt: skip
     """List what one move offers to the points from ``start`` to ``stop``, but for what they hold or just tried."""
     _, height, width = slots.shape

@@ -70,8 +70,8 @@ def to_luma(
 
 @kernel
 def _pixels(
-    count: tl.int64, frames: Pointer, scale: Pointer, hole: Pointer, background: Pointer, out: Pointer, height: tl.int32,
-    width: tl.int32, composited: tl.int32, CHANNELS: tl.constexpr, BLOCK: tl.constexpr,
+    count: tl.int64, frames: Pointer, scale: Pointer, hole: Pointer, background: Pointer, out: Pointer,
+    height: tl.int32, width: tl.int32, composited: tl.int32, CHANNELS: tl.constexpr, BLOCK: tl.constexpr,
 ) -> None:  # fmt: skip
     at, real = items(count, BLOCK)
     n, padded_y, padded_x = unravel(at // 3, height + 8, width + 12)

@@ -116,11 +116,12 @@ def _ssd(
 
 @kernel
 def _round(
-    count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, slots: Pointer, field: Pointer, fresh: Pointer,
-    features: Pointer, index: Pointer, moves: Pointer, lookups: Pointer, constants: Pointer, out: Pointer,
-    changed: Pointer, salt: tl.int64, height: tl.int32, width: tl.int32, length: tl.int32, reference_length: tl.int32,
-    first: tl.int32, radius: tl.int32, size: tl.int32, row_bits: tl.int32, column_bits: tl.int32, MOVES: tl.constexpr,
-    LOOKUPS: tl.constexpr, SPREADING: tl.constexpr, CHANNELS: tl.constexpr, VOLUME: tl.constexpr, BLOCK: tl.constexpr,
+    count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, slots: Pointer, field: Pointer,
+    fresh: Pointer, features: Pointer, index: Pointer, moves: Pointer, lookups: Pointer, constants: Pointer,
+    out: Pointer, changed: Pointer, salt: tl.int64, height: tl.int32, width: tl.int32, length: tl.int32,
+    reference_length: tl.int32, first: tl.int32, radius: tl.int32, size: tl.int32, row_bits: tl.int32,
+    column_bits: tl.int32, MOVES: tl.constexpr, LOOKUPS: tl.constexpr, SPREADING: tl.constexpr, CHANNELS: tl.constexpr,
+    VOLUME: tl.constexpr, BLOCK: tl.constexpr,
 ) -> None:  # fmt: skip
     at, real = items(count, BLOCK)
     n, y, x = unravel(tl.load(points + at), height, width)

@@ -23,9 +23,11 @@ Cuts = str | Sequence[int] | Sequence[Sequence[int]] | Tensor | None
 class StoredClips(Protocol):
     """``(B, T, C, H, W)`` frames that are fetched a range at a time, as from a file."""
 
-    shape: torch.Size
     dtype: torch.dtype
     device: torch.device
+
+    @property
+    def shape(self) -> torch.Size: ...
 
     def read(self, clips: slice, frames: slice) -> Tensor: ...
 
@@ -108,7 +110,7 @@ def _standard(tensor: Tensor, layout: str) -> Tensor:
 def restore_layout(clips: Tensor, layout: str) -> Tensor:
     """From ``(B, T, C, H, W)`` back to the caller's layout."""
     missing = [axis for axis in AXES if axis not in layout]
-    return clips.permute([AXES.index(axis) for axis in [*layout, *missing]])[(..., *[0] * len(missing))]
+    return clips.permute([AXES.index(axis) for axis in [*missing, *layout]])[(0,) * len(missing)]
 
 
 def as_range(name: str, dtype: torch.dtype, data_range: Any) -> tuple[float, float]:
@@ -182,7 +184,8 @@ def check_values(name: str, video: Video, *, finite: bool, in_range: bool) -> Te
         if outside.any():
             raise InputError(
                 f"{name} has values from {float(least[usable].min()):g} to {float(greatest[usable].max()):g}, outside "
-                f"data_range=({video.low:g}, {video.high:g}). Pass the range that it is in, such as (-1, 1) or (0, 255)."
+                f"data_range=({video.low:g}, {video.high:g}). Pass the range that it is in, such as (-1, 1) or (0, "
+                "255)."
             )
     return None if finite else usable
 

@@ -23,7 +23,7 @@ Array = NDArray[Any]
 STATISTICS = ("histogram", "difference", "basin")
 SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
 _FLOORS = (1e-3, 1e-3, 0)
-_GRAINY, _ALL_GRAIN, _LINEAR = 130.0, 0.8, 34.0
+_GRAINY, _ALL_GRAIN, _LINEAR = 130.0, 0.8, 15.0
 _BATCH_PIXELS = 1 << 23
 
 
@@ -95,10 +95,11 @@ def _is_defective(statistics: Array) -> Array:
 def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array]:
     """Rows of ``frame_statistics`` for batches of uint8 frames, the first of which holds two or more if it can.
 
-    A sound frame is compared with the last sound one, so that the end of a burst of noise is no cut.
+    A sound frame is compared with the last sound one, so that the end of a burst of noise is no cut. More
+    change is allowed across a longer gap.
     """
     previous = sound = None
-    after_defect = False
+    gap = 1
     for batch in batches:
         resolved = resolve_backend(backend, batch.device)
 
@@ -109,9 +110,9 @@ def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array
         rows = measure(batch) if previous is None else measure(torch.cat([previous, batch]))[1:]
         for number, row in enumerate(rows):
             frame, defective = batch[number : number + 1], _is_defective(row)
-            if not defective and (after_defect or sound is None):
-                row[:2] = 0 if sound is None else measure(torch.cat([sound, frame]))[1, :2]
-            sound, after_defect = sound if defective else frame, bool(defective)
+            if not defective and (gap > 1 or sound is None):
+                row[:2] = 0 if sound is None else measure(torch.cat([sound, frame]))[1, :2] / (gap**0.5, gap)
+            sound, gap = (sound, gap + 1) if defective else (frame, 1)
         previous = batch[-1:]
         yield rows
 

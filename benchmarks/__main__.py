@@ -1,0 +1,15 @@
+"""``python -m benchmarks``."""
+
+import click
+
+from . import accuracy, bases, fit_screening, interpolation, reconstruction, scale, speed, throughput, train_blind
+
+_MODULES = (speed, accuracy, scale, throughput, reconstruction, interpolation, fit_screening, train_blind, bases)
+
+
+@click.group(commands=[module.main for module in _MODULES], context_settings={"help_option_names": ["-h", "--help"]})
+def main() -> None:
+    """Measurements. Start with speed, which prints the headline ratios."""
+
+
+main()

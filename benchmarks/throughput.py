@@ -1,0 +1,71 @@
+"""``compare`` on a set of DAVIS's size, against decoding alone and computing alone."""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import click
+
+from torchmetrics_inpaint import evaluate
+from torchmetrics_inpaint.cli._console import print_table
+from torchmetrics_inpaint.io._cases import load_clip, open_sources
+from torchmetrics_inpaint.io._clips import Reading
+
+from . import footage
+from .scale import COMMAND, write_case
+from .timing import clip_option, in_a_process, print_hardware, seconds
+
+_ROLES = {"preds": "preds", "target": "truth", "mask": "mask"}
+
+
+def _make_set(root: Path, clip: Path | None, clips: int, length: int) -> None:
+    shots = [clip] if clip else list(footage.SHOTS)
+    made = [write_case(root / f"shot{n}", footage.shot(shot, 40), length, "") for n, shot in enumerate(shots)]
+    for number in range(clips):
+        for folder in made[number % len(made)]:
+            for name in ["all"] + ["few"] * (number < len(made)):
+                shutil.copytree(folder, root / name / folder.name / f"clip{number:02}")
+
+
+def _apart(root: Path) -> tuple[float, float]:
+    """The seconds of decoding alone and of computing alone."""
+    decoding = computing = 0.0
+    for clip in sorted((root / "truth").iterdir()):
+        start, sources = (
+            time.perf_counter(),
+            open_sources({role: root / name / clip.name for role, name in _ROLES.items()}, Reading()),
+        )
+        loaded = [load_clip(source, role, Reading()) for role, source in sources.items()]
+        decoding += time.perf_counter() - start
+        case = [one.store.read(slice(None), slice(None)) for one in loaded]
+        computing += seconds(lambda case=case: evaluate(*case))
+    return decoding, computing
+
+
+@click.command("compare")
+@clip_option
+@click.option("--clips", default=50)
+@click.option("--frames", default=69)
+def main(clip: Path | None, clips: int, frames: int) -> None:
+    """Time compare on PNG frames of 432x240, and check that its memory does not grow with the number of clips."""
+    print_hardware()
+    with tempfile.TemporaryDirectory() as name:
+        _make_set(root := Path(name), clip, clips, frames)
+        few, whole = (
+            in_a_process(
+                *COMMAND, "compare", at / "preds", "--truth", at / "truth", "--masks", at / "mask", "-o", at / "out"
+            )
+            for at in (root / "few", root / "all")
+        )
+        decoding, computing = _apart(root / "all")
+    rows = [
+        ("decoding alone, s", f"{decoding:.1f}"),
+        ("computing alone, s", f"{computing:.1f}"),
+        ("compare, with start-up and report, s", f"{whole[0]:.1f}"),
+        ("over the larger of the two", f"{whole[0] / max(decoding, computing):.2f}x"),
+        ("over their sum", f"{whole[0] / (decoding + computing):.2f}x"),
+        ("cores busy", f"{whole[1] / whole[0]:.2f}"),
+        ("peak GB, first few clips and all", f"{few[2]:.2f}, {whole[2]:.2f}"),
+    ]
+    print_table((f"{clips} clips of {frames} frames", ""), rows)

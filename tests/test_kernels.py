@@ -1,0 +1,92 @@
+"""The CPU kernels in the places where users run them."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import torch
+import torchmetrics_inpaint_kernels
+from torchmetrics_inpaint_kernels import cpu
+from torchmetrics_inpaint_kernels.cpu import runtime
+
+from torchmetrics_inpaint import functional
+from torchmetrics_inpaint.ops import backends
+from torchmetrics_inpaint.ops.parity import check_parity
+
+from .helpers import python, real_case
+
+HALVE = """
+import torch, torchmetrics_inpaint_kernels.cpu as kernels
+print(kernels.__file__, kernels.hole_down(torch.ones(1, 4, 4).bool()).sum())
+"""
+
+
+def test_kernels_equal_their_ops():
+    check_parity("numba", torch.device("cpu"))
+
+
+def test_the_parity_check_can_fail(monkeypatch):
+    right = cpu.pyr_down_pixels
+    monkeypatch.setattr(cpu, "pyr_down_pixels", lambda pixels: right(pixels) ^ 1)
+    with pytest.raises(RuntimeError, match="pyr_down_pixels"):
+        check_parity("numba", torch.device("cpu"))
+
+
+def test_auto_uses_the_kernels():
+    assert backends.resolve_backend("auto", torch.device("cpu")) == "numba"
+
+
+def test_from_two_threads():
+    cases = [real_case(size=(160, 120), fill=fill) for fill in ("blurry", "copied")] * 2
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(lambda case: functional.ms_c_dssim(*case), cases)) == [
+            functional.ms_c_dssim(*case) for case in cases
+        ]
+
+
+class Scoring(torch.utils.data.Dataset):
+    def __len__(self):
+        return 2
+
+    def __getitem__(self, index):
+        return functional.ms_c_dssim(*real_case(size=(160, 120)))
+
+
+def test_in_a_forked_worker_after_the_parent_used_threads():
+    threads = torch.get_num_threads()
+    try:
+        torch.set_num_threads(2)
+        expected = Scoring()[0]
+        loader = torch.utils.data.DataLoader(
+            Scoring(), None, num_workers=1, multiprocessing_context="fork", timeout=120
+        )
+        assert list(loader) == [expected, expected]
+    finally:
+        torch.set_num_threads(threads)
+
+
+@pytest.mark.parametrize("threads, calls", [(1, 1), (3, 12)])
+def test_work_is_split_as_torch_says(threads, calls, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    pieces = []
+    runtime.run(lambda start, stop: pieces.append(range(start, stop)), 100)
+    assert len(pieces) == calls and sorted(item for piece in pieces for item in piece) == list(range(100))
+
+
+def test_compiling_is_announced_once_and_then_cached(tmp_path):
+    first, second = (python("-c", HALVE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stderr.count("Compiling") == 1 and "Compiling" not in second.stderr
+
+
+def test_with_nowhere_to_cache(tmp_path):
+    """Files stand where the cache folders would go, which stops even the superuser."""
+    copy = tmp_path / "torchmetrics_inpaint_kernels"
+    shutil.copytree(
+        Path(torchmetrics_inpaint_kernels.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (blocked := copy / "cpu" / "__pycache__").touch()
+    done = python(
+        "-c", HALVE, PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR=""
+    )
+    assert done.stdout.split() == [str(copy / "cpu" / "__init__.py"), "tensor(4)"]
