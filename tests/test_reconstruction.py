@@ -52,7 +52,7 @@ def test_voting_turns_blur_into_texture():
     assert (
         steps == result.history and steps[0].scores["ms_c_mse"] == result.before["ms_c_mse"] > result.after["ms_c_mse"]
     )
-    assert {step.level for step in steps} == {0, 1}
+    assert {step.level for step in steps} == {0, 1, 2}
 
 
 def test_shifted_texture_stays_shifted():

@@ -25,9 +25,8 @@ def test_the_five_cuts_of_bikes(cli, tmp_path):
 
 
 def test_faults_are_found_and_told_apart(labelled):
-    found = np.concatenate(
-        [[dict(screening.find_bad_frames(video)).get(n, "good") for n in range(len(video))] for video, _ in labelled]
-    )
+    listed = [(dict(screening.find_bad_frames(video)), len(video)) for video, _ in labelled]
+    found = np.array([bad.get(frame, "good") for bad, length in listed for frame in range(length)])
     labels = np.concatenate([kinds for _, kinds in labelled])
     assert np.mean((found == "good") == (labels == "good")) > 0.99 and np.mean(found == labels) > 0.97
     assert set(found) == {"good", "cut", "noise", "noise-like", "stripes"}

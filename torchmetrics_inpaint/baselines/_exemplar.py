@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 from ..ops.backends import fused
-from ..ops.borders import pad_pixels, unpad_pixels
+from ..ops.borders import RADIUS, pad_pixels, unpad_pixels
 from ..ops.convert import to_pixels
-from ..ops.pyramid import LEVELS, pyr_down_pixels
+from ..ops.pyramid import pyr_down_pixels
 from ..ops.search import Searcher
-from ..reconstruction.patch_voting import PatchVoting, deepest_level, hole_pyramid
+from ..reconstruction.patch_voting import PatchVoting, hole_pyramid, levels_for
 
 _ROUNDS, _TOLERANCE, _ALPHA = 5, 0.3 / 255, 0.2
 
@@ -26,7 +26,7 @@ def exemplar(frames: Tensor, hole: Tensor, follows: Tensor, searcher: Searcher) 
     """``frames`` is one clip, already diffused."""
     holes = hole_pyramid(hole[:, 0], searcher.backend)
     known = [fused(to_pixels, searcher.backend)(frames, 0, 1)]
-    while len(known) < min(deepest_level(holes, searcher.backend) + 1, LEVELS):
+    for _ in range(levels_for(holes, RADIUS, searcher.backend) - 1):
         known.append(fused(pyr_down_pixels, searcher.backend)(known[-1]))
     searched, video = list(map(_spoilt, known, holes)), [pixels.clone() for pixels in known]
     index = functools.lru_cache(1)(lambda level: searcher.index(searched[level], len(frames), level))

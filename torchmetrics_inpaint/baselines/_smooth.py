@@ -59,7 +59,8 @@ def spectral(frames: Tensor, hole: Tensor) -> Tensor:
     for number in range(_SPECTRAL_ROUNDS):
         spectrum = torch.fft.rfft2(detail)
         power = torch.view_as_real(spectrum).square().sum(4).mean(1, keepdim=True)
-        kept = power > (strongest * math.exp(-5 * (number + 1) / _SPECTRAL_ROUNDS)).square()
+        # Shrinking rather than cutting: a hard threshold lets the hole ring louder with every round.
+        kept = (1 - strongest * math.exp(-6 * (number + 1) / _SPECTRAL_ROUNDS) / power.sqrt().clamp(min=1e-9)).relu()
         detail = torch.where(inside, torch.fft.irfft2(spectrum * kept, detail.shape[2:]), detail)
     filled[box] = torch.where(inside, (smooth + detail).clamp(0, 1), values)
     return filled

@@ -71,9 +71,7 @@ def _side_by_side(path: Path, clips: dict[str, "Tensor"], hole: "Tensor") -> Non
     show_default=True,
     help="Voting: end a level below this mean change, in grey levels.",
 )
-@click.option(
-    "--levels", type=int, help="Voting: how many levels. By default, those at which a patch fits in the hole."
-)
+@click.option("--levels", type=int, help="Voting: how many levels. By default, chosen from the hole and the start.")
 @click.option(
     "--losses",
     metavar="NAME=W,...",

@@ -94,7 +94,8 @@ def reconstruct(
         alpha: Voting: the weight of the previous frame.
         rounds: Voting: the most rounds at a level.
         tolerance: Voting: a level ends when the hole's mean change, on a scale of 0 to 1, is below this.
-        levels: Voting: how many levels to use. By default, those at which a patch fits inside the hole.
+        levels: Voting: how many levels to use. By default as many as the hole is wide enough for, or only the
+            finest if the start is already a copy of true texture.
         losses: Gradient: a factor for each metric. By default 1 for each of the two that voting lowers.
         steps: Gradient: how many steps to take.
         refresh: Gradient: the matches are searched again every this many steps.

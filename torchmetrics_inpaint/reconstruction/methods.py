@@ -7,15 +7,19 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..functional._core.engine import chunks, run
+from ..functional._core.chunk import Chunk
+from ..functional._core.engine import OnChunk, chunks, run
 from ..functional._core.inputs import Video, read
 from ..functional._core.job import Job
+from ..functional._core.matching import nearest
 from ..functional._core.memory import check_memory
-from ..ops.borders import unpad_pixels
+from ..ops.borders import RADIUS, unpad_pixels
 from ..ops.convert import to_unit
-from .patch_voting import PatchVoting, deepest_level, hole_pyramid
+from ..ops.region import dilate_axis, ravel
+from .patch_voting import PatchVoting, hole_pyramid, levels_for
 
 Scores = dict[str, float]
+_FITTING_RADIUS = 3
 
 
 class Step(NamedTuple):
@@ -43,9 +47,9 @@ class Outcome(NamedTuple):
     scores: Scores
 
 
-def scores_of(job: Job, names: list[str]) -> Scores:
+def scores_of(job: Job, names: list[str], on_chunk: OnChunk | None = None) -> Scores:
     with torch.no_grad():
-        return {name: float(score) for name, score in run(job, names).scores.items()}
+        return {name: float(score) for name, score in run(job, names, on_chunk=on_chunk).scores.items()}
 
 
 class _PixelClip:
@@ -55,6 +59,21 @@ class _PixelClip:
 
     def read(self, clips: slice, frames: slice) -> Tensor:
         return self._frames[clips, frames]
+
+
+def _copied_patches(chunk: Chunk) -> tuple[int, int]:
+    """Of the patches wholly in the hole, how many match elsewhere in step with their neighbours; and of how many."""
+    points, (_, height, width), field = chunk.points(0), chunk.shape(0), nearest(chunk, 0).field
+    inner = ~dilate_axis(dilate_axis(~chunk.hole(0), 1, RADIUS), 2, RADIUS).flatten()[points]
+    offsets = ravel(field, height, width) - points - chunk.frames.start * height * width
+    below = torch.searchsorted(points, points + width).clamp(max=len(points) - 1)
+    in_step = (offsets == offsets.roll(1)) & (offsets == offsets[below]) | (field[:, 3] == 0)
+    return int((inner & in_step & (offsets != 0)).sum()), int(inner.sum())
+
+
+def _is_true_texture(copies: list[tuple[int, int]]) -> bool:
+    """Such a fill has nothing to gain from coarse levels, where the pixels round the hole would wear it away."""
+    return 2 * sum(copied for copied, _ in copies) > sum(count for _, count in copies)
 
 
 def _badness(scores: Scores, start: Scores) -> tuple[bool, float]:
@@ -77,13 +96,14 @@ class Voting:
         _, length, channels, _, _ = job.preds.source.shape
         check_memory(16 * hole.numel(), job.device, "Reconstruction")
         names, backend = ["ms_c_mse", "ms_c_mse_dt"][: 1 + (length > 1)], job.searcher.backend
-        best = start = Outcome(None, scores_of(job, names))
+        copies: list[tuple[int, int]] = []
+        best = start = Outcome(None, scores_of(job, names, lambda values: copies.append(_copied_patches(values.chunk))))
         report(0, 0, 0.0, start.scores)
         if not start.scores["ms_c_mse"] > 0:
             return start
         holes = hole_pyramid(hole, backend)
         video: list[Tensor] = []
-        count = self.levels or 1 + deepest_level(holes, backend)
+        count = self.levels or (1 if _is_true_texture(copies) else levels_for(holes, _FITTING_RADIUS, backend))
         for chunk in chunks(job, ["c_mse"]):
             truth, made = chunk.truth, [chunk.result.pixels(level) for level in range(count)]
             video = video or [pixels.new_empty((length, *pixels.shape[1:])) for pixels in made]

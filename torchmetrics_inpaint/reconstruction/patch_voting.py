@@ -40,13 +40,10 @@ def hole_pyramid(hole: Tensor, backend: str) -> list[Tensor]:
     return holes
 
 
-def deepest_level(holes: list[Tensor], backend: str) -> int:
-    """The coarsest level at which some patch lies wholly in the hole.
-
-    Above it every patch is mostly known pixels, which match their own place, and voting would just copy the truth.
-    """
-    wide = [len(fused(region_points, backend)(~hole, RADIUS)) < hole.numel() for hole in holes[1:]]
-    return [*wide, False].index(False)
+def levels_for(holes: list[Tensor], radius: int, backend: str) -> int:
+    """Down to the coarsest level at which a square of this radius lies wholly in the hole."""
+    wide = [len(fused(region_points, backend)(~hole, radius)) < hole.numel() for hole in holes[1:]]
+    return 1 + [*wide, False].index(False)
 
 
 @dataclass

@@ -191,6 +191,12 @@ def label_reliability(found: Tensor, bad_error: int, bad_roughness: int) -> Tens
     return torch.from_numpy(out)
 
 
+@helper
+def _cost(field: Array, n: int, row: int, column: int, dy: int, dx: int, error: int, weight: int) -> int:
+    roughness = _roughness(field, n, row, column, dy, dx)
+    return ((error + weight * roughness) << 16) + roughness
+
+
 @kernel
 def _choose(
     start: int, stop: int, previous: Array, following: Array, labelled: Array, ancestors: Array, grid: Any,
@@ -201,8 +207,7 @@ def _choose(
         n, row = divmod(item, out.shape[1])
         for column in range(out.shape[2]):
             place, own = _place(previous.shape, grid, n, row, column), labelled[n, row, column]
-            roughness, count = _roughness(labelled, n, row, column, own[0], own[1]), 0
-            lowest = ((out[n, row, column, 2] + weight * roughness) << 16) + roughness
+            lowest, count = _cost(labelled, n, row, column, own[0], own[1], out[n, row, column, 2], weight), 0
             for number in range(len(tried)):
                 if number < 8:
                     j, i = _neighbour(out.shape, row, column, number)
@@ -224,8 +229,8 @@ def _choose(
                 found = _descend_from(
                     previous, following, place, np.int64(y), np.int64(x), grid, penalty, CANDIDATE_STEPS, known
                 )
-                roughness = _roughness(labelled, n, row, column, found[0], found[1])
-                if (cost := ((found[2] + weight * roughness) << 16) + roughness) < lowest:
+                cost = _cost(labelled, n, row, column, found[0], found[1], found[2], weight)
+                if cost < lowest:
                     lowest = cost
                     out[n, row, column, 0], out[n, row, column, 1], out[n, row, column, 2] = found
 

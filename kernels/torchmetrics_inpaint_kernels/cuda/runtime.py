@@ -2,15 +2,15 @@
 
 import functools
 import os
-from typing import Any
+from typing import Any, TypeAlias
 
 import torch
 import triton
 import triton.language as tl
 
-# Triton ignores these annotations.
-Pointer = Any
-Block = Any
+# Triton's compiler evaluates annotations, and accepts only its own types.
+Pointer: TypeAlias = tl.tensor
+Block: TypeAlias = tl.tensor
 
 _INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
 

@@ -1,0 +1,81 @@
+"""Programs and files made with a release keep working."""
+
+import inspect
+import re
+import shutil
+from pathlib import Path
+
+import click
+import pytest
+
+import torchmetrics_inpaint
+from torchmetrics_inpaint import Comparison, InputError, evaluate, screening, study
+from torchmetrics_inpaint._formats import VERSIONS, read_document
+from torchmetrics_inpaint.cli import main
+from torchmetrics_inpaint.functional._core.settings import Options
+
+from .helpers import ROOT, data_set, real_case
+
+HERE = Path(__file__).parent
+STORED = HERE / "stored"
+
+
+def python_surface(module, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from python_surface(value, f"{name}.")
+            continue
+        parameters = {} if value is InputError else inspect.signature(value).parameters
+        yield prefix + name, [key for key, one in parameters.items() if one.kind != one.VAR_KEYWORD and key[0] != "_"]
+
+
+def command_surface(command, name="inpaint-metrics"):
+    yield name, [flag for parameter in command.params for flag in parameter.opts]
+    for word, inner in command.commands.items() if isinstance(command, click.Group) else ():
+        yield from command_surface(inner, f"{name} {word}")
+
+
+def surface():
+    return dict([("keywords", list(Options.__annotations__)), *python_surface(torchmetrics_inpaint), *command_surface(main)])
+
+
+def test_the_public_surface_is_the_listed_one():
+    """Add new names to the list. Never take one out."""
+    listed = dict(line.split(":") for line in (HERE / "public_surface.txt").read_text().splitlines())
+    assert surface() == {name: parameters.split() for name, parameters in listed.items()}
+
+
+@pytest.mark.parametrize("kind", VERSIONS)
+def test_every_version_of_every_format_has_a_sample_and_a_later_one_is_refused(kind, tmp_path):
+    for version in range(1, VERSIONS[kind] + 1):
+        assert read_document(path := STORED / f"{kind}.{version}.json", kind)["version"] == version
+    (later := tmp_path / "later.json").write_text(re.sub(r'"version": \d+', '"version": 99', path.read_text(), count=1))
+    with pytest.raises(InputError, match="Upgrade"):
+        read_document(later, kind)
+
+
+def test_stored_files_still_work():
+    """The stored votes are simulated, and the stored model learnt from made-up ratings."""
+    comparison = Comparison.load(STORED / "comparison.1.json")
+    assert comparison.means["blurry"]["ms_dssim"] > 0 and "blurry" in comparison.markdown() + comparison.latex()
+    scores = study.scale(STORED / "study_votes.1.json", key=STORED / "study_key.1.json")
+    for name, item in read_document(STORED / "study_scores.1.json", "study_scores")["overall"]["items"].items():
+        assert scores["overall"]["items"][name]["score"] == pytest.approx(item["score"])
+    fitted = study.fit(comparison, STORED / "study_scores.1.json")["weights"]["ms_dssim"]
+    assert fitted == pytest.approx(read_document(STORED / "weights.1.json", "weights")["weights"]["ms_dssim"], abs=1e-3)
+    result = evaluate(*real_case(), ["ms_dssim", "blind"], weights=STORED / "weights.1.json", blind_model=STORED / "blind_model.1.json")
+    stored = read_document(STORED / "score.1.json", "score")["scores"]
+    assert {name: float(score) for name, score in result.scores.items()} == pytest.approx(stored, rel=0.01)
+    assert screening.find_cuts(real_case()[1][0], region=STORED / "screening_model.1.json") == []
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/training.md", "docs/comparing.md"])
+def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, _, methods = data_set(tmp_path / "inpaint-demo", clips=1)
+    for name, root in zip(("exemplar", "diffusion"), methods.values(), strict=True):
+        shutil.move(root, root.with_name(name))
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    exec("\n".join(blocks), names := {})
+    assert "comparison" in names or names["preds"].grad.any()
