@@ -37,7 +37,9 @@ def command_surface(command, name="inpaint-metrics"):
 
 
 def surface():
-    return dict([("keywords", list(Options.__annotations__)), *python_surface(torchmetrics_inpaint), *command_surface(main)])
+    return dict(
+        [("keywords", list(Options.__annotations__)), *python_surface(torchmetrics_inpaint), *command_surface(main)]
+    )
 
 
 def test_the_public_surface_is_the_listed_one():
@@ -64,7 +66,12 @@ def test_stored_files_still_work():
         assert scores["overall"]["items"][name]["score"] == pytest.approx(item["score"])
     fitted = study.fit(comparison, STORED / "study_scores.1.json")["weights"]["ms_dssim"]
     assert fitted == pytest.approx(read_document(STORED / "weights.1.json", "weights")["weights"]["ms_dssim"], abs=1e-3)
-    result = evaluate(*real_case(), ["ms_dssim", "blind"], weights=STORED / "weights.1.json", blind_model=STORED / "blind_model.1.json")
+    result = evaluate(
+        *real_case(),
+        ["ms_dssim", "blind"],
+        weights=STORED / "weights.1.json",
+        blind_model=STORED / "blind_model.1.json",
+    )
     stored = read_document(STORED / "score.1.json", "score")["scores"]
     assert {name: float(score) for name, score in result.scores.items()} == pytest.approx(stored, rel=0.01)
     assert screening.find_cuts(real_case()[1][0], region=STORED / "screening_model.1.json") == []

@@ -1,5 +1,7 @@
 """The ``inpaint-metrics`` command. Commands import torch only when they run, so that help is instant."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -44,3 +46,6 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="torchmetrics_inpaint")
 def main() -> None:
     """Score and compare video inpainting results. Start with `inpaint-metrics demo`."""
+    # Importing torch makes a million long-lived objects, and walking them again and again takes about a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

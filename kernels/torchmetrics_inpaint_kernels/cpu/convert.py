@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..gradients import differentiable, luma_backward
-from .runtime import Array, array, grain_for, helper, kernel, mirror, run
+from .runtime import Array, array, empty, grain_for, helper, kernel, mirror, run
 
 NO_HOLE = np.zeros((0, 0, 0), np.uint8)
 
@@ -71,7 +71,7 @@ def to_luma(
 ) -> Tensor:
     def forward(frames: Tensor) -> Tensor:
         count, _, height, width = frames.shape
-        out = torch.empty((count, height, width), dtype=dtype, device="cpu")
+        out = empty((count, height, width), dtype)
         planes = out.numpy()
         behind = (NO_HOLE, planes) if hole is None or background is None else (bytes_of(hole), array(background))
         low_and_span = planes.dtype.type(low), planes.dtype.type(high - low)
@@ -136,7 +136,7 @@ def to_pixels(
         real = np.float64 if values.dtype == np.float64 else np.float32
         source, values = values.ravel(), np.empty(values.shape, np.uint8)
         run(_quantise, values.size, source, real(low), real(255 / (high - low)), values.ravel(), grain=grain_for(1))
-    out = torch.empty((count, height + 8, width + 12, 3), dtype=torch.uint8, device="cpu")
+    out = empty((count, height + 8, width + 12, 3), torch.uint8)
     rows = out.flatten(2).numpy()
     behind = (NO_HOLE, rows) if hole is None or background is None else (bytes_of(hole), array(background.flatten(2)))
     run(_interleave, count * (height + 8), values, *behind, rows, grain=grain_for(width))

@@ -13,7 +13,7 @@ from torch import Tensor
 from ..schedule import EMPTY, GRIDS, GROUP, PLACE_BITS, SSD_BANDS, WIDE, Round, device_table, place_bits
 from .patch_index import cells, mix, patch_offset
 from .patchmatch import limits, shake, volume_ssd
-from .runtime import Array, array, divide, helper, kernel, run, unravel
+from .runtime import Array, array, divide, empty, helper, kernel, run, unravel
 from .simd import prefetch, ssd_3_rows_of_9, ssd_9x9
 
 _BATCH = 64
@@ -223,7 +223,10 @@ def explore_round(
     plan: Round,
     space: Any,
 ) -> tuple[Tensor, Tensor]:
-    out, unspread = torch.empty_like(field), np.ones(len(field), np.bool_) if fresh is None else array(fresh).copy()
+    out, unspread = (
+        empty(field.shape, field.dtype),
+        np.ones(len(field), np.bool_) if fresh is None else array(fresh).copy(),
+    )
     arrays = *map(array, (query, reference, points, slots, field)), *(map(array, lookup) if lookup else _NO_LOOKUP)
     tables = np.array(plan.lookups if lookup else (), np.int32).reshape(-1, len(SSD_BANDS) + 1)
     near = len(plan.moves) + len(tables) if space.volume else sum(move.rows != WIDE for move in plan.moves)

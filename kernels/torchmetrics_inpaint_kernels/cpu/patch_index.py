@@ -18,7 +18,7 @@ from ..schedule import (
     TABLES,
     place_bits,
 )
-from .runtime import Array, array, grain_for, helper, kernel, run, unravel
+from .runtime import Array, array, empty, grain_for, helper, kernel, run, unravel
 from .simd import atomic_min, patch_projections, prefetch
 
 
@@ -74,7 +74,7 @@ def _features(start: int, stop: int, pixels: Array, points: Array, out: Array) -
 
 
 def patch_features(pixels: Tensor, points: Tensor) -> Tensor:
-    out = torch.empty((len(points), 8), dtype=torch.int32, device="cpu")
+    out = empty((len(points), 8), torch.int32)
     run(_features, len(points), array(pixels), array(points), out.numpy(), grain=grain_for(30))
     return out
 

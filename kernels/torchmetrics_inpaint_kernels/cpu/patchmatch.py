@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .convert import bytes_of
 from .patch_index import patch_offset
-from .runtime import Array, array, divide, helper, kernel, mirror, run, unravel
+from .runtime import Array, array, divide, empty, helper, kernel, mirror, run, unravel
 from .simd import ssd_3_rows_of_9, ssd_5x5, ssd_5x5_textured, ssd_6_rows_of_9, ssd_9x9
 
 _NO_SLOTS, _NO_FIELD = np.zeros((0, 0, 0), np.int32), np.zeros((0, 4), np.int32)
@@ -91,7 +91,7 @@ def _start(
 def start_field(
     query: Tensor, reference: Tensor, points: Tensor, coarse: tuple[Tensor, Tensor] | None, follows: Tensor, space: Any
 ) -> Tensor:
-    out = torch.empty((len(points), 4), dtype=torch.int32, device="cpu")
+    out = empty((len(points), 4), torch.int32)
     parents = (_NO_SLOTS, _NO_FIELD) if coarse is None else map(array, coarse)
     arguments = array(query), array(reference), array(points), *parents, bytes_of(follows), tuple(map(int, space))
     run(_start, len(points), *arguments, out.numpy(), grain=1000)

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..gradients import differentiable
 from .convert import any_set, bytes_of, mirror_columns
-from .runtime import Array, array, grain_for, kernel, mirror, run
+from .runtime import Array, array, empty, grain_for, kernel, mirror, run
 
 
 @kernel
@@ -55,7 +55,7 @@ def _down_backward(start: int, stop: int, upstream: Array, out: Array) -> None:
 
 def _halved(planes: Tensor) -> Tensor:
     count, height, width = planes.shape
-    return planes.new_empty((count, (height + 1) // 2, (width + 1) // 2))
+    return empty((count, (height + 1) // 2, (width + 1) // 2), planes.dtype)
 
 
 def pyr_down(planes: Tensor) -> Tensor:
@@ -65,7 +65,7 @@ def pyr_down(planes: Tensor) -> Tensor:
         return out
 
     def backward(upstream: Tensor, _: object, planes: Tensor) -> list[Tensor]:
-        out = planes.new_empty(planes.shape)
+        out = empty(planes.shape, planes.dtype)
         run(_down_backward, len(out), array(upstream), out.numpy(), grain=grain_for(out[0].numel()))
         return [out]
 
@@ -95,7 +95,7 @@ def _down_pixels(start: int, stop: int, pixels: Array, out: Array) -> None:
 
 def pyr_down_pixels(pixels: Tensor) -> Tensor:
     count, height, width, _ = pixels.shape
-    out = pixels.new_empty((count, (height - 7) // 2 + 8, (width - 11) // 2 + 12, 3))
+    out = empty((count, (height - 7) // 2 + 8, (width - 11) // 2 + 12, 3), pixels.dtype)
     run(_down_pixels, count * out.shape[1], array(pixels.flatten(2)), out.flatten(2).numpy(), grain=grain_for(width))
     return out
 

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..gradients import differentiable
 from .convert import any_set, bytes_of
-from .runtime import Array, array, grain_for, kernel, run
+from .runtime import Array, array, empty, grain_for, kernel, run
 
 
 @kernel
@@ -21,16 +21,16 @@ def _region(start: int, stop: int, hole: Array, radius: int, counts: Array, ends
             used[y] = any_set(hole[n, y])
         count = 0
         for y in range(height):
-            empty = True
+            blank = True
             for near in range(max(y - radius, 0), min(y + radius + 1, height)):
                 if used[near]:
-                    if empty:
+                    if blank:
                         line[:] = 0
-                        empty = False
+                        blank = False
                     row = hole[n, near]
                     for x in range(width):
                         inner[x] |= row[x]
-            if empty:
+            if blank:
                 continue
             grown[:] = 0
             for shift in range(2 * radius + 1):
@@ -53,7 +53,7 @@ def region_points(hole: Tensor, radius: int) -> Tensor:
     mask, counts = bytes_of(hole), np.empty(len(hole), np.int64)
     grain = grain_for(hole[0].numel() // 2)
     run(_region, len(hole), mask, radius, counts, counts, counts[:0], grain=grain)
-    points = torch.empty(int(counts.sum()), dtype=torch.int64, device="cpu")
+    points = empty((int(counts.sum()),), torch.int64)
     if len(points):
         run(_region, len(hole), mask, radius, counts, counts.cumsum(), points.numpy(), grain=grain)
     return points
@@ -75,7 +75,7 @@ def _slots(start: int, stop: int, points: Array, starts: Array, area: int, out: 
 
 
 def slot_map(points: Tensor, shape: tuple[int, int, int]) -> Tensor:
-    out, area = torch.empty(shape, dtype=torch.int32, device="cpu"), shape[1] * shape[2]
+    out, area = empty(shape, torch.int32), shape[1] * shape[2]
     run(_slots, shape[0], array(points), _starts(points, shape), area, out.numpy().ravel(), grain=grain_for(area))
     return out
 

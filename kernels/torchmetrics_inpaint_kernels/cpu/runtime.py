@@ -4,17 +4,23 @@ Numba's own thread pools are either unsafe after a fork or unsafe from two Pytho
 take a range of work items, and run on a plain thread pool.
 """
 
+import contextlib
+import functools
+import hashlib
 import itertools
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 import torch
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -52,12 +58,29 @@ class _CompilingNotice(event.Listener):
 event.register("numba:compile", _CompilingNotice())
 
 
+@functools.cache
+def _source_digest() -> str:
+    sources = sorted([*Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "schedule.py"])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _KernelCache(FunctionCache):
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba watches only a kernel's own file, and would miss a change to the helpers compiled into it."""
+        return super()._index_key(signature, codegen), _source_digest()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it could compile, SciPy included. Loading needs only its allocator."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point, cached on disk wherever a folder can be written."""
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _KernelCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -88,6 +111,11 @@ def run(compiled: Callable[..., None], count: int, *arguments: Any, grain: int =
 def array(tensor: torch.Tensor) -> Array:
     """A contiguous NumPy view, or a copy made without waking torch's threads, which would spin beside ours."""
     return np.ascontiguousarray(tensor.detach().numpy())
+
+
+def empty(shape: Sequence[int], dtype: torch.dtype) -> torch.Tensor:
+    """From NumPy, which asks for huge pages: fewer faults, and fewer misses when a search jumps about."""
+    return torch.from_numpy(np.empty(shape, str(dtype).removeprefix("torch.")))
 
 
 def grain_for(item_size: int) -> int:

@@ -12,7 +12,7 @@ from torch import Tensor
 from ..schedule import GROUP, Round, device_table
 from .patch_index import mix, patch_offset
 from .patchmatch import confine, limits, shake, volume_ssd
-from .runtime import Array, array, divide, helper, kernel, run, unravel
+from .runtime import Array, array, divide, empty, helper, kernel, run, unravel
 from .simd import ssd_9x9
 
 _BLOCK = 1024
@@ -126,7 +126,7 @@ def spread_round(
     sources = np.flatnonzero(array(fresh))
     if not len(sources):
         return field, fresh
-    out, changed = torch.empty_like(field), torch.empty_like(fresh)
+    out, changed = empty(field.shape, field.dtype), torch.empty_like(fresh)
     arrays = *map(array, (query, reference, points, slots, field)), sources, array(points)[sources]
     steps = plan.salt, device_table(plan.moves, field.device).numpy(), tuple(map(int, space))
     grain = max(256, 256 * len(points) // (len(sources) + len(points) // 64))

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from .convert import bytes_of
-from .runtime import Array, array, helper, kernel, run, unravel
+from .runtime import Array, array, empty, helper, kernel, run, unravel
 
 _TILE_ROWS = 48
 _OUTSIDE = 1 << 28
@@ -110,7 +110,7 @@ def window_search(pixels: Tensor, points: Tensor, follows: Tensor, radius: int) 
     offsets = np.indices((side, side)).reshape(2, -1).T - radius
     order = np.argsort((offsets**2).sum(1), kind="stable")
     ranks = np.argsort(order).reshape(side, side)
-    out = torch.empty((len(points), 4), dtype=torch.int32, device="cpu")
+    out = empty((len(points), 4), torch.int32)
     arguments = array(pixels), array(points), bytes_of(follows), radius, ranks, np.ascontiguousarray(offsets[order])
     run(_window, len(points), *arguments, out.numpy(), grain=500)
     return out
