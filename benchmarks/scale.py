@@ -16,6 +16,7 @@ from .timing import clip_option, in_a_process, print_hardware, seconds
 from .votes import simulated_votes, write_votes
 
 COMMAND = ("-m", "torchmetrics_inpaint")
+_BRIEF = ("--rounds", 2, "--search", "fast")  # This run is about memory, and more rounds reuse the same.
 
 
 def write_case(folder: Path, video: torch.Tensor, length: int, suffix: str) -> list[Path]:
@@ -54,7 +55,7 @@ def main(clip: Path | None, only: list[str]) -> None:
     for part, command, size, length, suffix in (run for run in runs if not only or run[0] in only):
         with tempfile.TemporaryDirectory() as folder:
             paths = write_case(Path(folder), footage.shot(clip or "bunny", min(length, 50), size), length, suffix)
-            extra = ["-o", f"{folder}/out", "--format", "mp4"] if command == "reconstruct" else []
+            extra = ["-o", f"{folder}/out", "--format", "mp4", *_BRIEF] if command == "reconstruct" else []
             tries = (in_a_process(*COMMAND, command, *paths, *extra) for _ in range(3 if part == "start" else 1))
             measured["{}, {}x{} by {} frames".format(command, *size, length)] = min(tries)
     print_table(

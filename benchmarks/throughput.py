@@ -28,10 +28,10 @@ def _make_set(root: Path, clip: Path | None, clips: int, length: int) -> None:
                 shutil.copytree(folder, root / name / folder.name / f"clip{number:02}")
 
 
-def _apart(root: Path) -> tuple[float, float]:
+def _apart(root: Path, limit: int | None = None) -> tuple[float, float]:
     """The seconds of decoding alone and of computing alone."""
     decoding = computing = 0.0
-    for clip in sorted((root / "truth").iterdir()):
+    for clip in sorted((root / "truth").iterdir())[:limit]:
         start, sources = (
             time.perf_counter(),
             open_sources({role: root / name / clip.name for role, name in _ROLES.items()}, Reading()),
@@ -58,7 +58,10 @@ def main(clip: Path | None, clips: int, frames: int) -> None:
             )
             for at in (root / "few", root / "all")
         )
-        decoding, computing = _apart(root / "all")
+        # The set repeats its first few clips, so those are timed and scaled up.
+        _apart(root / "few", limit=1)
+        repeats = clips / len(list((root / "few" / "truth").iterdir()))
+        decoding, computing = (repeats * part for part in _apart(root / "few"))
     rows = [
         ("decoding alone, s", f"{decoding:.1f}"),
         ("computing alone, s", f"{computing:.1f}"),

@@ -70,7 +70,7 @@ def test_the_efficiency_curve_agrees_with_a_grid_search():
 def test_fitting_to_ones_own_labels(cli, labelled, tmp_path):
     video, kinds = labelled[0]
     folder, bad = save_frames(tmp_path / "frames", video), [n for n, kind in enumerate(kinds) if kind != "good"]
-    (labels := tmp_path / "labels.csv").write_text("Frame;Kind\n" + "".join(f"{n};{kinds[n]}\n" for n in bad))
+    (labels := tmp_path / "labels.csv").write_text("Bad frames\n\nFrame\n" + "\n".join(map(str, bad)))
     assert (
         cli.json("screen", folder, "--fit", labels, "--save", tmp_path / "region.json", "--plot", tmp_path / "fit.svg")[
             "misses"

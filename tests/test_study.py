@@ -16,7 +16,7 @@ from torchmetrics_inpaint import InputError, compare, evaluate, study
 from torchmetrics_inpaint.study._scaling import scale_ballots
 from torchmetrics_inpaint.study._votes import Ballots
 
-from .helpers import real_case, save_frames
+from .helpers import data_set, real_case, save_frames
 
 
 def scores_of(scale):
@@ -82,6 +82,10 @@ TABLES = {
     "name": [["left", "right", "chosen"], *((*sorted(pair), pair[0]) for pair in PAIRS)],
     "side": [["A", "B", "Choice"], *((b, a, "Right") for a, b in PAIRS)],
     "matrix": [["", "né", "b", "c"], *([name, *row] for name, row in zip(("né", "b", "c"), MATRIX, strict=True))],
+    "shuffled matrix": [
+        ["wins", "C", "B", "NÉ"],
+        *([name, *row[::-1]] for name, row in zip(("né", "b", "c"), MATRIX, strict=True)),
+    ],
     "headed matrix": [["né", "b", "c"], *MATRIX],
 }
 
@@ -198,3 +202,27 @@ def test_the_whole_chain_recovers_known_weights(cli, tmp_path):
                 and entry["interval"][0] <= entry["mean"] <= entry["interval"][1]
             )
     assert "At least 3" in cli.refuses("study", "correlate", tmp_path / "out", scores, "--method", "m0")
+
+
+@pytest.mark.parametrize("per_level, levels", [(False, [2, 3, 4]), (True, [0, 1, 2, 3, 4])])
+def test_only_computed_levels_get_weight(tmp_path, per_level, levels):
+    results = compare(
+        *data_set(tmp_path, 2, ("blurry", "copied", "flickering")), metrics="ms_dssim_dt", per_level=per_level
+    )
+    true = dict.fromkeys(("clip0", "clip1"), {"blurry": 1, "copied": 0, "flickering": -1})
+    fitted = study.fit(results, scale_ballots(Ballots(simulated_votes(true, 10, 10, 0)), 0, 0), regularisation=9)
+    assert np.flatnonzero(fitted["weights"]["ms_dssim_dt"]).tolist() == levels
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("0,5,\n2,0,\n1,3,\n", "neither a square"),
+        ("0;1.200\n2;0\n", "line 1.*thousands"),
+        ("0,5\n2,0\nx,y\nz,w\n", "neither"),
+    ],
+)
+def test_a_doubtful_matrix_is_refused(tmp_path, text, message):
+    (tmp_path / "wins.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        study.scale(tmp_path / "wins.csv")

@@ -8,6 +8,7 @@ import click
 
 from .. import __version__
 from .._errors import InputError
+from ._console import printable
 from .blind import blind
 from .compare import compare
 from .composite import composite
@@ -28,7 +29,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(context)
         except InputError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(printable(str(error))) from None
         except (MemoryError, RuntimeError) as error:
             if not isinstance(error, MemoryError) and "memory" not in str(error).lower():
                 raise

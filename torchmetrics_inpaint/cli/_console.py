@@ -80,4 +80,5 @@ def read_case(specs: Mapping[str, "PathLike | None"], reading: "Reading") -> "Ca
 
 def hole_line(share: float, length: int, size: Sequence[int]) -> str:
     frames = "1 frame" if length == 1 else f"{length} frames"
-    return f"{frames} of {size[0]}x{size[1]}. The hole is {share:.1%} of the frame."
+    scored = "The whole frame counts." if share == 1 else f"The hole is {share:.1%} of the frame."
+    return f"{frames} of {size[0]}x{size[1]}. {scored}"

@@ -53,7 +53,13 @@ def describe_failures(failures: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def compare_with_progress(
-    layout: "Layout", metrics: Any, settings: "Settings", reading: "Reading", out: Path, also_read: Sequence[Path] = ()
+    layout: "Layout",
+    metrics: Any,
+    settings: "Settings",
+    reading: "Reading",
+    out: Path,
+    also_read: Sequence[Path] = (),
+    per_level: bool = False,
 ) -> dict[str, Any]:
     from ..comparison.run import run_comparison
 
@@ -69,7 +75,7 @@ def compare_with_progress(
                 progress("Scoring", sum(task.length * len(task.results) for task in tasks), first)
             )
 
-        comparison, reused = run_comparison(layout, metrics, settings, reading, out, begin, also_read)
+        comparison, reused = run_comparison(layout, metrics, settings, reading, out, begin, also_read, per_level)
     document = comparison.document
     if first:
         notes = list(
@@ -112,6 +118,7 @@ def print_leaderboard(document: dict[str, Any]) -> None:
     show_default=True,
     help="The folder for results. Run again to resume.",
 )
+@click.option("--per-level", is_flag=True, help="Also compute the levels of weight zero, for `study fit`.")
 @options.json_option
 @options.together(options.mask_options, options.polarity_option, options.frame_options, options.metric_options)
 def compare(out: Path, as_json: bool, **given: Any) -> None:
@@ -126,7 +133,13 @@ def compare(out: Path, as_json: bool, **given: Any) -> None:
     """
     (layout, roots), reading = layout_of(given), options.reading_of(given)
     document = compare_with_progress(
-        layout, given["metrics"], options.settings_of(given), reading, out, roots + options.files_in(given)
+        layout,
+        given["metrics"],
+        options.settings_of(given),
+        reading,
+        out,
+        roots + options.files_in(given),
+        given["per_level"],
     )
     if os.environ.get("RANK", "0") != "0":
         return
@@ -135,7 +148,7 @@ def compare(out: Path, as_json: bool, **given: Any) -> None:
     else:
         print_leaderboard(document)
         left_out = f", without {len(document['left_out'])} that not every method has" * bool(document["left_out"])
-        say(f"\nMeans over {len(document['clips'])} clips{left_out}. < is the best; * beats all others at p < 0.05.")
+        say(f"\nClips in each mean: {len(document['clips'])}{left_out}. < is the best; * beats all others at p < 0.05.")
         if document["hole_share"] is not None:
             say(f"The hole is {document['hole_share']:.1%} of the frame.")
         say(f"Settings: {document['settings_line']}\nReport: {out / 'report.html'}")

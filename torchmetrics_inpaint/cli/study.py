@@ -175,6 +175,8 @@ def fit(
         found = _weights.fit(
             _results_file(results), scores, metrics=given["metrics"], methods=methods, regularisation=given["strength"]
         )
+    if partial := [name for name, one in found["fits"].items() if len(one["levels"]) < len(one["weights"])]:
+        note([f"The results lack some levels of {', '.join(partial)}, which get no weight. Run compare --per-level."])
     write_json(out, found)
     if plot:
         plot_fits(plot, found["fits"])

@@ -47,13 +47,14 @@ def run_comparison(
     out: Path | None,
     begin: Begin | None = None,
     also_read: Sequence[Path] = (),
+    per_level: bool = False,
 ) -> tuple[Comparison, int]:
     """The comparison, and how many results were reused. ``begin`` sees the plan and this process's share of it."""
     plan = make_plan(layout, reading)
     names = resolve_metrics(metrics, any(task.length > 1 for task in plan.tasks), layout.truth is not None)
     if out is not None:
         _check_out(out, [*plan.inputs, *also_read])
-    worker = Worker(names, settings, reading, Journal(out and out / "clips"), previews=out is not None)
+    worker = Worker(names, settings, reading, Journal(out and out / "clips"), out is not None, per_level)
     with processes() as group:
         tasks = plan.share(group.rank, group.count)
         shares: list[Share] = group.gather(worker.run(tasks, begin(plan, tasks) if begin else lambda _: None))
@@ -80,6 +81,7 @@ def compare(
     manifest: PathLike | None = None,
     out: PathLike | None = None,
     metrics: str | Iterable[str] | None = None,
+    per_level: bool = False,
     hole: str = "white",
     ids: Sequence[int] = (),
     dilate: int = 0,
@@ -100,6 +102,7 @@ def compare(
         manifest: A CSV file of paths, in place of those three.
         out: A folder for the tables and the report. Results already in it are reused if nothing has changed.
         metrics: Names or groups, as for ``evaluate``.
+        per_level: Also compute the levels whose weight is zero, so that ``study.fit`` can use them.
         hole: ``"black"`` if zero marks the hole.
         ids: The labels that are hole. By default, all but zero.
         dilate: Grow the hole this many times by a 3x3 cross.
@@ -114,4 +117,4 @@ def compare(
     reading = Reading(hole, tuple(ids), dilate, size, frames, colour, settings.data_range, check_polarity)
     layout, folder = as_layout(truth, masks, methods, manifest), None if out is None else Path(out)
     roots = [Path(path) for path in (truth, masks, manifest, *(methods or {}).values()) if path is not None]
-    return run_comparison(layout, metrics, replace(settings, layout=None), reading, folder, also_read=roots)[0]
+    return run_comparison(layout, metrics, replace(settings, layout=None), reading, folder, None, roots, per_level)[0]

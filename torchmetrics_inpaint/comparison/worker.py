@@ -53,11 +53,16 @@ class Worker:
     reading: Reading
     journal: Journal
     previews: bool
+    per_level: bool
 
     def _load(self, task: Task) -> Iterator[_Loaded]:
         sources = open_sources(task.shared, self.reading)
         common: list[Any] = [self.settings.record(self.names), self.reading.record(), self.names, self.previews]
-        common += [self.reading.check_polarity, *(content_digest(source.files) for source in sources.values())]
+        common += [
+            self.per_level,
+            self.reading.check_polarity,
+            *(content_digest(source.files) for source in sources.values()),
+        ]
         shared: dict[str, Clip] = {}
         size: Any = None
         for method, path in task.results.items():
@@ -88,8 +93,7 @@ class Worker:
 
     def _score(self, case: Case, prepared: PreparedTarget | None) -> Record:
         worst = WorstFrames(self.names)
-        # Every level is kept, so that weights can be fitted to the results later.
-        record = score_case(case, self.names, self.settings, [worst] if self.previews else [], prepared, per_level=True)
+        record = score_case(case, self.names, self.settings, [worst] if self.previews else [], prepared, self.per_level)
         return record | {"previews": worst.previews()}
 
     def run(self, tasks: Sequence[Task], progress: Progress) -> Share:

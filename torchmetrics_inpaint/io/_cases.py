@@ -1,5 +1,6 @@
 """Inputs that belong together: read side by side, and checked against each other."""
 
+import contextlib
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from torch import Tensor
 from .._errors import InputError
 from .._formats import PathLike
 from ..functional._core.inputs import read
-from ._clips import Clip, Reading, Tick, as_rgb, load_frames, load_mask
+from ._clips import Clip, Reading, Tick, load_frames, load_mask
 from ._open import open_source
 from ._source import Source
 
@@ -43,13 +44,18 @@ def open_sources(specs: Mapping[str, PathLike | None], reading: Reading) -> dict
     return {role: open_source(spec, role, None if role == "mask" else reading.colour) for role, spec in given.items()}
 
 
+def _first_size(source: Source) -> tuple[int, int]:
+    with contextlib.closing(source.pictures()) as pictures:
+        height, width, _ = next(pictures).values.shape
+    return width, height
+
+
 def with_size(reading: Reading, sources: Mapping[str, Source]) -> Reading:
     """Turn a role in ``resize`` into that input's size."""
     if not isinstance(reading.resize, str):
         return reading
     source = sources.get(reading.resize) or next(source for role, source in sources.items() if role != "mask")
-    _, height, width = as_rgb(next(source.pictures())).shape
-    return replace(reading, resize=(width, height))
+    return replace(reading, resize=_first_size(source))
 
 
 def load_clip(source: Source, role: str, reading: Reading, tick: Tick = None) -> Clip:
@@ -86,6 +92,12 @@ def _listed(clips: Mapping[str, Clip], values: Mapping[str, object]) -> str:
     return ", ".join(f"{clips[role].source.name} has {value}" for role, value in values.items())
 
 
+def _check_sizes(sizes: Mapping[str, tuple[int, int]]) -> None:
+    if len(set(sizes.values())) > 1:
+        listed = ", ".join(f"{name} has {width}x{height}" for name, (width, height) in sizes.items())
+        raise InputError(f"The frame sizes differ: {listed}. Pass --resize WxH, target or preds.")
+
+
 def align(clips: Mapping[str, Clip], reading: Reading) -> Case:
     """Check that the clips fit each other. They stay as they are, so one can join several cases."""
     lengths = {role: clip.store.stored for role, clip in clips.items() if role != "mask" or clip.store.stored > 1}
@@ -97,9 +109,7 @@ def align(clips: Mapping[str, Clip], reading: Reading) -> Case:
                 f"The frame counts differ: {_listed(clips, lengths)}. Pass --frames shortest or --frames N."
             )
         notes.append(f"Only the first {length} frames are used: {_listed(clips, lengths)}.")
-    sizes = {role: "{}x{}".format(*clip.store.size) for role, clip in clips.items()}
-    if len(set(sizes.values())) > 1:
-        raise InputError(f"The frame sizes differ: {_listed(clips, sizes)}. Pass --resize WxH, target or preds.")
+    _check_sizes({clip.source.name: clip.store.size for clip in clips.values()})
     aligned = {role: replace(clip, store=clip.store.of_length(length)) for role, clip in clips.items()}
     if "preds" in clips and "target" in clips:
         preds, target = aligned["preds"], aligned["target"]
@@ -115,6 +125,8 @@ def align(clips: Mapping[str, Clip], reading: Reading) -> Case:
 
 def load_case(sources: Mapping[str, Source], reading: Reading, tick: Tick = None) -> Case:
     sized = with_size(reading, sources)
+    if reading.resize is None:  # Said now, rather than after decoding everything.
+        _check_sizes({source.name: _first_size(source) for source in sources.values()})
     with ThreadPoolExecutor() as pool:
         loading = {role: pool.submit(load_clip, source, role, sized, tick) for role, source in sources.items()}
         return align({role: future.result() for role, future in loading.items()}, reading)

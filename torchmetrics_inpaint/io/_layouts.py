@@ -28,6 +28,7 @@ _CLIP_SUFFIXES = {
     ".npz",
 }
 _ROLE_TAIL = re.compile(rf"[_. -]({'|'.join(sorted(set().union(*ROLE_WORDS.values())))})$", re.IGNORECASE)
+_NOT_METHODS = ("", "unnamed0", "note", "notes", "comment", "comments", "remark", "remarks", "description")
 _MANIFEST = {
     "clip": ("clip", "name", "video", "sequence", "scene", "id"),
     "truth": ("truth", "target", "gt", "reference", "ground truth"),
@@ -131,9 +132,7 @@ def manifest_layout(path: PathLike) -> Layout:
     long = "method" in table.columns and "preds" in table.columns
     taken = {table.columns.get(role) for role in ("clip", "truth", "mask", "method")}
     named = [
-        (name, at)
-        for at, name in enumerate(table.header)
-        if at not in taken and column_key(name) not in ("", "notes", "note", "comment", "unnamed0")
+        (name, at) for at, name in enumerate(table.header) if at not in taken and column_key(name) not in _NOT_METHODS
     ]
     layout = Layout({} if "truth" in table.columns else None, {}, {}, list(table.notes))
     for row in table.rows:

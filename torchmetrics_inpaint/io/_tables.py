@@ -39,6 +39,10 @@ def _decode(data: bytes, path: PathLike) -> tuple[str, str | None]:
         return data.decode(encoding), None
     except UnicodeDecodeError:
         pass
+    if encoding == "utf-8":
+        patched = data.decode(errors="replace")
+        if 2 * patched.count("\ufffd") < sum(character > "\x7f" for character in patched):
+            return patched, "UTF-8 with some bytes lost"
     # A few accents among ASCII are too little for a detector, and are nearly always this code page.
     if encoding == "utf-8" and not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         return data.decode("cp1252"), "cp1252"
@@ -94,12 +98,16 @@ def read_rows(path: PathLike) -> tuple[list[Row], str | None]:
 
 
 def as_number(cell: str) -> float | None:
-    """Either decimal mark. No number in these tables is large enough for a thousands separator to be usual."""
+    """With either decimal mark."""
     try:
         number = float(re.sub(r"\s", "", cell).replace("\u2212", "-").replace(",", "."))
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def encoding_note(path: PathLike, guessed: str | None) -> list[str]:
+    return [f"{path} was read as {guessed}. If names look wrong, save it as UTF-8."] if guessed else []
 
 
 def column_key(name: str) -> str:
@@ -159,11 +167,8 @@ def find_table(
             if keys.count(keys[position]) > 1:
                 raise InputError(f"{path} has two columns named {header[position]!r}.")
         body = [row for row in rows[start + 1 :] if row[1] != header]
-        remarks = [
-            row
-            for row in body
-            if sum(map(bool, row[1])) == 1 and (row[1][0][:1] == "#" or row is body[-1] and len(body) > 1)
-        ]
+        lone = [row for row in body if sum(map(bool, row[1])) == 1 and as_number(max(row[1])) is None]
+        remarks = [row for row in lone if row[1][0][:1] == "#" or row is body[-1] and len(body) > 1]
         body = [row for row in body if row not in remarks]
         for line, cells in body:
             if any(cells[len(header) :]):
@@ -174,9 +179,7 @@ def find_table(
         if not body:
             raise InputError(f"{path} has headings but no rows.")
         notes = [f"{path}, line {line}: skipped as a remark." for line, _ in remarks[:3]]
-        if guessed:
-            notes.append(f"{path} is not UTF-8, and was read as {guessed}. If names look wrong, save it as UTF-8.")
-        return Table(path, header, body, columns, notes)
+        return Table(path, header, body, columns, notes + encoding_note(path, guessed))
     return None
 
 

@@ -7,7 +7,7 @@ from torch import Tensor
 from .backends import fused
 
 _THUMBNAIL, _SAMPLES, _BLOCK, _BINS = (48, 64), 4, 8, 16
-_PAN, _LOCAL, _FINE, _REACH = 8, 4, 5, 10
+_PAN, _LOCAL, _FINE, _REACH, _FURTHER = 8, 4, 5, 10, 3
 _CONTRAST_FLOOR = 20.0  # Keeps the grain of a dark or flat scene from counting as change.
 _TEXTURED = 50.0  # The variance at which a block counts half.
 _GRAIN_SCALE = 190.0
@@ -72,12 +72,22 @@ def _coarse_change(now: Tensor, before: Tensor, backend: str) -> tuple[Tensor, T
     return ((ratios.log() * weights).sum(1) / weights.sum(1)).exp(), pan
 
 
-def _basin(surface: Tensor) -> Tensor:
-    """How far one could go along the valley of an error surface before the error is typical. On stripes, for ever."""
-    steps = torch.arange(-_REACH, _REACH + 1, device=surface.device).float()
-    distance = torch.hypot(steps[:, None], steps)
-    slopes = torch.where(distance > _REACH / 2, (surface + 1) / distance, torch.inf)
-    return ((surface.mean((1, 2)) + 1) / slopes.amin((1, 2))).sqrt()
+def _basin(planes: Tensor, corners: Tensor, surface: Tensor, backend: str) -> Tensor:
+    """The root of how far one could go along the error surface's valley before the error is typical.
+
+    The valley's direction is taken from the ``(N, S, S)`` surface, and its slope from three times as far along it.
+    """
+    steps = torch.arange(-_REACH, _REACH + 1, device=planes.device)
+    offsets = torch.cartesian_prod(steps, steps)
+    lengths = offsets.float().norm(dim=1)
+    slopes = torch.where(lengths > _REACH / 2, (surface.flatten(1) + 1) / lengths, torch.inf)
+    far = _FURTHER * offsets[slopes.argmin(1), None].expand(-1, len(corners), -1)
+    room = corners.new_tensor(planes.shape[1:]) - _BLOCK - 2
+    inside = ((corners + far >= 2) & (corners + far <= room)).all(2)[..., None, None]
+    errors = (fused(block_errors, backend)(planes, planes, corners, far, _BLOCK, 2) * inside).sum(1) / inside.sum(1)
+    slope = (errors.amin((1, 2)) + 1) / far[:, 0].float().norm(dim=1)
+    enough = 3 * inside.sum((1, 2, 3)) > len(corners)
+    return ((surface.mean((1, 2)) + 1) / torch.where(enough, slope, slopes.amin(1))).sqrt()
 
 
 def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
@@ -107,7 +117,7 @@ def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
         [
             _chi_squared(small, small[earlier]),
             change + (grain / _GRAIN_SCALE).square(),
-            _basin(own.mean(1)),
+            _basin(fine, corners, own.mean(1), backend),
             grain,
             share,
         ],

@@ -81,7 +81,7 @@ def _scatter(axes: Sequence[Any], statistics: Array, kinds: Sequence[str], regio
         # The boundary is drawn where the third statistic is typical.
         grid = np.meshgrid(
             *(
-                np.linspace(np.log(shown[:, k].min()) - 0.3, np.log(max(shown[:, k].max(), 1, 25 * (k == 2))), 150)
+                np.linspace(np.log(shown[:, k].min()) - 0.3, np.log(max(shown[:, k].max(), 1, 40 * (k == 2))), 150)
                 for k in (x, y)
             )
         )
@@ -93,7 +93,7 @@ def _scatter(axes: Sequence[Any], statistics: Array, kinds: Sequence[str], regio
         log_axis(axis.xaxis)
         log_axis(axis.yaxis)
         axis.set(xlabel=STATISTICS[x], ylabel=STATISTICS[y])
-    axes[0].legend(loc="upper left")
+    axes[0].legend(loc="lower right")
 
 
 def plot_screening(path: Path, statistics: Array, bad: Sequence[BadFrame], region: Region) -> None:

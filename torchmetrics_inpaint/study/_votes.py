@@ -1,5 +1,6 @@
 """Reading votes: participants' files, tables of one vote a row, and win matrices."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from .._errors import InputError, check_choice
 from .._formats import PathLike, read_document
 from ..io._names import is_stray, natural_key
 from ..io._open import refuse_url
-from ..io._tables import Row, Table, as_number, column_key, find_table, read_rows
+from ..io._tables import Row, Table, as_number, column_key, encoding_note, find_table, read_rows
 
 COLUMNS = {
     "participant": ("participant", "observer", "subject", "worker", "worker id", "rater", "user", "participant id"),
@@ -84,51 +85,42 @@ def _table_votes(table: Table, ballots: Ballots) -> None:
     ballots.notes += table.notes
 
 
+def _count(path: Path, line: int, cell: str) -> float:
+    if (number := as_number(cell)) is None or number < 0 or re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", cell):
+        raise InputError(f"{path}, line {line}: expected a count of wins with no thousands separator, got {cell!r}.")
+    return number
+
+
 def _matrix_votes(path: Path, rows: list[Row], ballots: Ballots) -> bool:
-    """A square of counts that ends the file, with or without names above and beside it."""
-
-    def trimmed(cells: list[str]) -> list[str]:
-        return cells[: max(at for at, cell in enumerate(cells) if cell) + 1]
-
-    lines = [trimmed(cells) for _, cells in rows if sum(map(bool, cells)) > 1]
-    width = max(map(len, lines), default=0)
-    for named in (1, 0):
-        size = width - named
-        body = [line + [""] * (width - len(line)) for line in lines[-size:]]
-        heads = lines[-size - 1][-size:] if 2 <= size < len(lines) else []
-        names = (
-            [line[0] for line in body] if named else heads if len(heads) == size else [str(n + 1) for n in range(size)]
+    """A square of counts, with or without names above and beside it."""
+    rows = [(line, cells) for line, cells in rows if sum(map(bool, cells)) > 1]
+    width = max((at + 1 for _, cells in rows for at, cell in enumerate(cells) if cell), default=0)
+    rows = [(line, (cells + [""] * width)[:width]) for line, cells in rows]
+    if len(rows) < 2:
+        return False
+    beside = [cells[0] for _, cells in rows[1:]]
+    named = as_number(beside[-1]) is None or as_number(rows[0][1][0]) is None and beside == rows[0][1][1:]
+    size = width - named
+    body, heads = rows[-size:], [cell for cell in rows[0][1] if cell][-size:] if len(rows) > size else []
+    names = [cells[0] for _, cells in body] if named else heads or [str(n + 1) for n in range(size)]
+    order = {name.casefold(): name for name in names}
+    numbered = [as_number(cell) for cell in heads] in (list(range(size)), list(range(1, size + 1)))
+    if size < 2 or len(rows) - size not in (0, 1) or len(order) != size:
+        return False
+    if heads and not named and not numbered and any(as_number(cell) is not None for cell in heads):
+        return False
+    if heads and {cell.casefold() for cell in heads} != set(order):
+        return False
+    ballots.items += names
+    for winner, (line, cells) in zip(names, body, strict=True):
+        losers = (order[name.casefold()] for name in heads or names)
+        counts = (
+            (loser, _count(path, line, cell))
+            for loser, cell in zip(losers, cells[named:], strict=True)
+            if loser != winner
         )
-        counts = [
-            [0 if i == j and as_number(cell) is None else as_number(cell) for j, cell in enumerate(line[named:])]
-            for i, line in enumerate(body)
-        ]
-        if (
-            size < 2
-            or len(body) != size
-            or len(set(names)) != size
-            or any(n is None or n < 0 for line in counts for n in line)
-        ):
-            continue
-        if (
-            named
-            and heads
-            and sorted(heads) != sorted(names)
-            or len(lines) > size + 1
-            or named
-            and not heads
-            and as_number(names[0]) is not None
-        ):
-            continue
-        ballots.items += names
-        ballots.votes += [
-            Vote("", "", a, b, n)
-            for a, line in zip(names, counts, strict=True)
-            for b, n in zip(heads or names, line, strict=True)
-            if n and a != b
-        ]
-        return True
-    return False
+        ballots.votes += [Vote("", "", winner, loser, count) for loser, count in counts if count]
+    return True
 
 
 def _read_table(path: Path, columns: Mapping[str, str], ballots: Ballots) -> None:
@@ -139,9 +131,11 @@ def _read_table(path: Path, columns: Mapping[str, str], ballots: Ballots) -> Non
     if columns or not _matrix_votes(path, rows, ballots):
         expected = ", ".join(columns.values()) or "a, b and choice (or winner and loser)"
         raise InputError(
-            f"{path} is neither a square win matrix nor a table with the columns {expected}. "
-            f"It starts with {', '.join(rows[0][1][:8])[:200]!r}. Name its columns with --column, as in a=left_method."
+            f"{path} is neither a square win matrix, with the same names above and beside it if any, nor a table "
+            f"with the columns {expected}. It starts with {', '.join(rows[0][1][:8])[:200]!r}. "
+            "Name its columns with --column, as in a=left_method."
         )
+    ballots.notes += encoding_note(path, guessed)
 
 
 def _answers(path: Path, key: dict[str, Any]) -> tuple[str, list[list[str]], int]:

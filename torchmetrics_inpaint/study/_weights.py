@@ -20,7 +20,7 @@ SWEEP = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 
 @dataclass(frozen=True)
 class Clips:
-    """``(S, M, 5)`` values by level, which of the methods are real, and their scores, centred and of unit length."""
+    """``(S, M, L)`` values by level, which of the methods are real, and their scores, centred and of unit length."""
 
     levels: Array
     present: Array
@@ -41,8 +41,8 @@ class Clips:
 
 
 def as_clips(pairs: Sequence[tuple[Array, Array]]) -> Clips:
-    size = max(len(human) for _, human in pairs)
-    clips = Clips(np.ones((len(pairs), size, LEVELS)), np.zeros((len(pairs), size)), np.zeros((len(pairs), size)))
+    size, count = max(len(human) for _, human in pairs), pairs[0][0].shape[1]
+    clips = Clips(np.ones((len(pairs), size, count)), np.zeros((len(pairs), size)), np.zeros((len(pairs), size)))
     for at, (levels, human) in enumerate(pairs):
         centred = human - human.mean()
         clips.levels[at, : len(human)], clips.present[at, : len(human)] = levels, 1
@@ -57,9 +57,10 @@ def best_weights(clips: Clips, strength: float, thorough: bool = True) -> Array:
         value, slope = clips.correlation(weights)
         return float(strength * weights @ weights) - value, 2 * strength * weights - slope
 
-    even, simplex = np.full(LEVELS, 1 / LEVELS), {"type": "eq", "fun": lambda w: w.sum() - 1, "jac": np.ones_like}
-    starts = [even, *(0.8 * np.eye(LEVELS) + 0.2 * even if thorough else ())]
-    bounds, options = [(0, 1)] * LEVELS, {"ftol": 1e-12, "maxiter": 200}
+    count = clips.levels.shape[2]
+    even, simplex = np.full(count, 1 / count), {"type": "eq", "fun": lambda w: w.sum() - 1, "jac": np.ones_like}
+    starts = [even, *(0.8 * np.eye(count) + 0.2 * even if thorough else ())]
+    bounds, options = [(0, 1)] * count, {"ftol": 1e-12, "maxiter": 200}
     fits = [
         minimize(cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=simplex, options=options).x.clip(0)
         for start in starts
@@ -67,7 +68,7 @@ def best_weights(clips: Clips, strength: float, thorough: bool = True) -> Array:
     return np.asarray(min((fit / fit.sum() for fit in fits), key=lambda weights: cost(weights)[0]))
 
 
-def _fitted(clips: Clips, strength: float) -> Document:
+def _fitted(clips: Clips, computed: Array, strength: float) -> Document:
     weights, numbers = best_weights(clips, strength), np.arange(len(clips.human))
     left_out = [
         clips[numbers == at].correlation(best_weights(clips[numbers != at], strength, False))[0]
@@ -75,16 +76,18 @@ def _fitted(clips: Clips, strength: float) -> Document:
     ]
     return {
         "lambda": strength,
-        "weights": weights.round(6).tolist(),
+        "weights": (weights @ np.eye(LEVELS)[computed]).round(6).tolist(),
         "correlation": clips.correlation(weights)[0],
         "leave_one_clip_out": float(np.mean(left_out)) if left_out else None,
     }
 
 
-def _usable(results: Document, name: str, rated: dict[str, dict[str, float]]) -> list[tuple[Array, Array]]:
+def _usable(
+    results: Document, name: str, rated: dict[str, dict[str, float]], computed: Array
+) -> list[tuple[Array, Array]]:
     pairs = []
     for clip, scores in rated.items():
-        levels = np.array([results["results"][method][clip]["levels"][name] for method in scores], float)
+        levels = np.array([results["results"][method][clip]["levels"][name] for method in scores], float)[:, computed]
         kept = np.isfinite(levels).all(1) & levels.any(1)  # A perfect result has no logarithm.
         human = np.array(list(scores.values()))[kept]
         if len(human) >= LEAST_METHODS and np.ptp(human) > 1e-9:
@@ -104,6 +107,7 @@ def fit(
 
     The result's ``"weights"`` entry can be passed as ``weights=``, and so can the whole result once saved as JSON.
     Its ``"fits"`` entry has the correlations, also for each clip left out in turn, and a sweep over λ.
+    A level that the results lack gets no weight; ``compare`` computes them all with ``per_level=True``.
 
     Args:
         results: What ``compare`` returned, or its ``results.json``.
@@ -121,13 +125,16 @@ def fit(
         )
     rated, fits = rated_clips(found, human, chosen_methods(found, methods)), {}
     for name in names:
-        if not (pairs := _usable(found, name, rated)):
+        listed = [record["levels"][name] for records in found["results"].values() for record in records.values()]
+        computed = np.isfinite(np.array(listed, float).reshape(-1, LEVELS)).any(0)
+        if not (pairs := _usable(found, name, rated, computed)):
             raise no_overlap(found, human)
         clips = as_clips(pairs)
-        paper = clips.correlation(np.array(METRICS[name].weights))[0]
-        fits[name] = _fitted(clips, strength) | {
+        paper = clips.correlation(np.array(METRICS[name].weights)[computed])[0]
+        fits[name] = _fitted(clips, computed, strength) | {
             "clips": len(pairs),
+            "levels": np.flatnonzero(computed).tolist(),
             "paper_weights": paper,
-            "sweep": [_fitted(clips, other) for other in SWEEP],
+            "sweep": [_fitted(clips, computed, other) for other in SWEEP],
         }
     return stamp("weights", {"weights": {name: one["weights"] for name, one in fits.items()}, "fits": fits})

@@ -23,7 +23,7 @@ Array = NDArray[Any]
 STATISTICS = ("histogram", "difference", "basin")
 SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
 _FLOORS = (1e-3, 1e-3, 0)
-_GRAINY, _ALL_GRAIN, _LINEAR = 130.0, 0.8, 15.0
+_GRAINY, _ALL_GRAIN, _LINEAR, _USUAL_BASIN = 130.0, 0.8, 18.0, 4.0
 _BATCH_PIXELS = 1 << 23
 
 
@@ -119,7 +119,7 @@ def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array
 
 def bad_frames(statistics: Array, region: Region) -> list[BadFrame]:
     def kind(row: Array) -> str:
-        if row[2] > _LINEAR:
+        if row[2] > _LINEAR or not region.is_bad(np.array([[*row[:2], _USUAL_BASIN]]))[0]:
             return "stripes"
         return "cut" if row[3] <= _GRAINY else "noise-like" if row[4] > _ALL_GRAIN else "noise"
 
