@@ -83,11 +83,13 @@ FORBIDDEN = 1 << 30
 CANDIDATE_STEPS = 4
 
 # Motion is compensated with a windowed sinc, since shorter filters blur more than motion errors do.
-TAPS = 6
+TAPS, FRACTIONS = 6, 256
 _LOBES = 3.5
 
 
-def lanczos_taps(fractions: torch.Tensor) -> torch.Tensor:
-    distances = torch.arange(1 - TAPS // 2, 1 + TAPS // 2, device=fractions.device) - fractions[..., None]
+def lanczos_taps(device: torch.device) -> torch.Tensor:
+    """``(FRACTIONS + 1, TAPS)``, for shifts from 0 to a whole pixel."""
+    fractions = torch.arange(FRACTIONS + 1, dtype=torch.float32, device=device)[:, None] / FRACTIONS
+    distances = torch.arange(1 - TAPS // 2, 1 + TAPS // 2, device=device) - fractions
     taps = distances.sinc() * (distances / _LOBES).sinc()
     return taps / taps.sum(-1, keepdim=True)

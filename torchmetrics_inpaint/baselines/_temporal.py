@@ -4,10 +4,9 @@ import torch
 from torch import Tensor
 
 from ..ops.backends import fused
-from ..ops.convert import to_bytes
 from ..ops.flow import sample
 from ..ops.region import dilate_cross
-from ..ops.true_motion import FORMS, dense_motion, estimate_motion, predict_rgb, to_ycbcr
+from ..ops.true_motion import FORMS, dense_motion, predict_rgb, rgb_motion
 from ._smooth import diffuse
 
 _UNRELIABLE = 14  # Blocks this near the hole were matched partly on invented pixels.
@@ -55,10 +54,7 @@ def interpolate_lost(frames: Tensor, hole: Tensor, follows: list[bool], backend:
 
     def between(before: int, after: int, source: Tensor) -> Tensor:
         pair = source[before, None], source[after, None]
-        stages = estimate_motion(
-            to_ycbcr(to_bytes(pair[0], 0, 1)), to_ycbcr(to_bytes(pair[1], 0, 1)), FORMS["default"], backend
-        )
-        return predict_rgb(*pair, stages, FORMS["default"], backend)[0].clamp(0, 1)
+        return predict_rgb(*pair, rgb_motion(*pair, backend), FORMS["default"], backend)[0].clamp(0, 1)
 
     def bridge(before: int, after: int) -> None:
         if after - before > 1:

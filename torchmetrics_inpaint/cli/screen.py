@@ -37,8 +37,13 @@ def measure(source: "Source", given: options.Given) -> "Array":
         if batch:
             yield to_bytes(torch.from_numpy(np.stack(batch)), low, high).to(device)
 
-    with progress("Screening", source.count) as tick:
-        return np.concatenate(list(stream_statistics(ahead(batches()), given["backend"])))
+    threads = torch.get_num_threads()
+    torch.set_num_threads(max(1, threads - 1))  # The decoder needs a core of its own.
+    try:
+        with progress("Screening", source.count) as tick:
+            return np.concatenate(list(stream_statistics(ahead(batches()), given["backend"])))
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _labels(path: Path, length: int) -> list[str]:

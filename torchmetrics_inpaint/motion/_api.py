@@ -49,7 +49,7 @@ def _stages(videos: list[Video], part: slice, form: str, backend: str) -> list[S
     planes = [
         to_ycbcr(to_bytes(read(video.source, part, slice(None))[:, 0], video.low, video.high)) for video in videos
     ]
-    return estimate_motion(planes[0], planes[1], FORMS[form], backend)
+    return estimate_motion(torch.cat(planes), len(planes[0]), FORMS[form], backend)
 
 
 @eager

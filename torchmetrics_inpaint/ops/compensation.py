@@ -3,7 +3,7 @@
 import torch
 import torch.nn.functional as F
 from torch import Tensor
-from torchmetrics_inpaint_kernels.schedule import TAPS, lanczos_taps
+from torchmetrics_inpaint_kernels.schedule import FRACTIONS, TAPS, lanczos_taps
 
 from .region import blocks
 
@@ -17,7 +17,8 @@ def _windows(frames: Tensor, corners: Tensor, shifts: Tensor, side: int) -> tupl
     )
     index = rows[..., None] * frames.shape[3] + columns[..., None, :]
     values = frames.flatten(2).take_along_dim(index.flatten(1)[:, None], 2).unflatten(2, index.shape[1:])
-    for axis, taps in zip((3, 4), lanczos_taps(shifts - whole).unbind(2), strict=True):
+    filters = lanczos_taps(frames.device)[((shifts - whole) * FRACTIONS + 0.5).long()]
+    for axis, taps in zip((3, 4), filters.unbind(2), strict=True):
         values = (values.unfold(axis, TAPS, 1) * taps[:, None, :, None, None]).sum(5)
     places = (corners + (shifts - 0.5).ceil())[..., None] + steps[:side]
     rows, columns = ((places >= 0) & (places < size)).unbind(2)

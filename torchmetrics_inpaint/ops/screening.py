@@ -1,5 +1,7 @@
 """The statistics by which a frame is screened against an earlier one."""
 
+from collections.abc import Sequence
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -36,19 +38,20 @@ def block_errors(a: Tensor, b: Tensor, corners: Tensor, guesses: Tensor, side: i
     return torch.stack(rows, 2) / side**2
 
 
+def _mean_of(parts: Sequence[Tensor]) -> Tensor:
+    return sum(parts[1:], parts[0].short()) / len(parts)
+
+
 def _spaced(count: int, size: int, device: torch.device) -> Tensor:
     return (2 * torch.arange(count, device=device) + 1) * size // (2 * count)
 
 
-def _chi_squared(a: Tensor, b: Tensor) -> Tensor:
-    def histogram(small: Tensor) -> Tensor:
-        bins = (small.flatten(2) // (256 // _BINS)).long()
-        counts = torch.zeros((*bins.shape[:2], _BINS), device=bins.device).scatter_add_(
-            2, bins, torch.ones_like(bins).float()
-        )
-        return F.avg_pool1d(counts, 2, 1, 1) / bins.shape[2]  # Smoothed, so that crossing a bin's edge is no event.
-
-    first, second = histogram(a), histogram(b)
+def _chi_squared(small: Tensor, earlier: Tensor) -> Tensor:
+    rows = torch.arange(small.shape[0] * small.shape[1], dtype=torch.int32, device=small.device)[:, None]
+    bins = rows * _BINS + (small.view(len(rows), -1) >> 4)
+    counts = bins.flatten().bincount(minlength=len(rows) * _BINS).view(len(small), -1, _BINS).float()
+    first = F.avg_pool1d(counts, 2, 1, 1) / bins.shape[1]  # Smoothed, so that crossing a bin's edge is no event.
+    second = first[earlier]
     return ((first - second).square() / (first + second).clamp(min=1e-9)).sum(2).mean(1) / 2
 
 
@@ -57,12 +60,14 @@ def _coarse_change(now: Tensor, before: Tensor, backend: str) -> tuple[Tensor, T
     errors, device = fused(block_errors, backend), now.device
     corners = torch.cartesian_prod(*(torch.arange(0, size, _BLOCK, device=device) for size in _THUMBNAIL))
     still = corners.new_zeros((len(now), len(corners), 2))
-    halves = [F.avg_pool2d(small[:, None].float(), 2)[:, 0].to(torch.uint8) for small in (now, before)]
+    halves = [
+        _mean_of([small[:, y::2, x::2] for y in (0, 1) for x in (0, 1)]).to(torch.uint8) for small in (now, before)
+    ]
     best = errors(halves[0], halves[1], corners.new_tensor([[4, 8]]), still[:, :1], 16, _PAN).flatten(1).argmin(1)
     pan = 2 * (torch.stack([best // (2 * _PAN + 1), best % (2 * _PAN + 1)], 1) - _PAN)
-    left = torch.stack(
-        [errors(now, before, corners, guess, _BLOCK, _LOCAL).amin((2, 3)) for guess in (still, still + pan[:, None])]
-    ).amin(0)
+    left, panned = errors(now, before, corners, still, _BLOCK, _LOCAL).flatten(2).amin(2), pan.any(1)
+    along = errors(now[panned], before[panned], corners, (still + pan[:, None])[panned], _BLOCK, _LOCAL)
+    left[panned] = left[panned].minimum(along.flatten(2).amin(2))
     moved = corners + pan[:, None]
     seen = ((moved >= -2) & (moved <= corners[-1] + 2)).all(2)
     grey = now[:, None].float()
@@ -99,7 +104,7 @@ def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
     (height, width), device, errors = frames.shape[2:], frames.device, fused(block_errors, backend)
     grid = (_spaced(count * _SAMPLES, size, device) for count, size in zip(_THUMBNAIL, (height, width), strict=True))
     small = fused(thumbnails, backend)(frames, *grid)
-    grey, fine = small.float().mean(1).round().to(torch.uint8), frames[:, frames.shape[1] // 2]
+    grey, fine = (_mean_of(small.unbind(1)) + 0.5).to(torch.uint8), frames[:, frames.shape[1] // 2].contiguous()
     change, pan = _coarse_change(grey, grey[earlier], backend)
 
     # Thumbnails hide noise and fine stripes, so those are measured on patches at full size.
@@ -115,7 +120,7 @@ def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
     share = grain / (grain + grey.flatten(1).float().var(1) + 1)
     return torch.stack(
         [
-            _chi_squared(small, small[earlier]),
+            _chi_squared(small, earlier),
             change + (grain / _GRAIN_SCALE).square(),
             _basin(fine, corners, own.mean(1), backend),
             grain,

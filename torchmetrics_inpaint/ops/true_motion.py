@@ -109,20 +109,21 @@ def _shrunk(frames: Tensor, backend: str) -> Tensor:
     return fused(pyr_down, backend)(frames.flatten(0, 1).float()).add_(0.5).to(torch.uint8).unflatten(0, (-1, 3))
 
 
-def estimate_motion(previous: Tensor, following: Tensor, form: Form, backend: str) -> list[Stage]:
-    """The field after each stage, coarsest first, between ``(N, 3, H, W)`` uint8 YCbCr frames."""
-    height, width = previous.shape[2:]
+def estimate_motion(frames: Tensor, step: int, form: Form, backend: str) -> list[Stage]:
+    """The field after each stage, coarsest first, from each uint8 YCbCr frame to the one ``step`` later."""
+    previous, (height, width) = frames[:-step], frames.shape[2:]
     count = max(1, (max(height, width) // (3 * _BLOCK)).bit_length())
-    pyramid = [(previous, following)]
+    pyramid = [frames]
     while form.shrink and len(pyramid) < count:
-        pyramid.append((_shrunk(pyramid[-1][0], backend), _shrunk(pyramid[-1][1], backend)))
+        pyramid.append(_shrunk(pyramid[-1], backend))
     stages: list[Stage] = []
     ancestors = torch.zeros((len(previous), height, width, 0, 3), dtype=torch.int32, device=previous.device)
     for level in reversed(range(count)):
         scale = 2**level if form.shrink else 1
         block = (_BLOCK << level) // scale
         grid = Grid(block, block + (form.overhang if level else 0), form.margin, form.phases)
-        planes = [fused(phase_planes, backend)(frames, grid) for frames in pyramid[level * form.shrink]]
+        shifted = fused(phase_planes, backend)(pyramid[level * form.shrink], grid)
+        planes = [shifted[:-step], shifted[step:]]
         rows, columns = (
             torch.arange(-(-size // (_BLOCK << level)), device=previous.device) // 2 for size in (height, width)
         )
@@ -131,9 +132,9 @@ def estimate_motion(previous: Tensor, following: Tensor, form: Form, backend: st
         start = ancestors[..., -1, :2] if stages else growth.new_zeros((len(previous), len(rows), len(columns), 2))
         penalty = round(form.penalty * grid.window**2 / (grid.phases * 2**level))
         # The zero vector is always allowed, and stands in where the parent's would leave the padded frame.
-        starts = torch.stack([start, torch.zeros_like(start)], 3)
-        inherited, still = fused(descend, backend)(planes[0], planes[1], starts, grid, penalty, 16).unbind(3)
-        found = torch.where(inherited[..., 2:] < FORBIDDEN, inherited, still)
+        search, starts = fused(descend, backend), start[..., None, :]
+        allowed = search(planes[0], planes[1], starts, grid, 0, 0)[..., 2:] < FORBIDDEN
+        found = search(planes[0], planes[1], starts * allowed, grid, penalty, 16)[..., 0, :]
         own = _additional_search(planes, found, ancestors, grid, form, penalty, backend)
         ancestors, vectors = torch.cat([ancestors, own[..., None, :]], 3), own[..., :2]
         if form.fit and level < form.hypotheses:
@@ -182,8 +183,12 @@ def dense_vectors(stage: Stage, height: int, width: int) -> Tensor:
     return F.interpolate(vectors, scale_factor=stage.block, mode="bilinear")[..., :height, :width]
 
 
+def rgb_motion(previous: Tensor, following: Tensor, backend: str) -> list[Stage]:
+    frames = to_ycbcr(to_bytes(torch.cat([previous, following]), 0, 1))
+    return estimate_motion(frames, len(previous), FORMS["default"], backend)
+
+
 def dense_motion(source: Tensor, destination: Tensor, backend: str) -> Tensor:
     """Flow from RGB frames in [0, 1] to the next. The field is anchored half way, and is moved to the source."""
-    planes = [to_ycbcr(to_bytes(frames, 0, 1)) for frames in (source, destination)]
-    half = dense_vectors(estimate_motion(planes[0], planes[1], FORMS["default"], backend)[-1], *source.shape[2:])
+    half = dense_vectors(rgb_motion(source, destination, backend)[-1], *source.shape[2:])
     return 2 * sample(half, half)

@@ -75,9 +75,9 @@ class _KernelCache(FunctionCache):
         return self._load_overload(signature, context)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile an entry point, cached on disk wherever a folder can be written."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _KernelCache(function)
     return compiled

@@ -1,5 +1,7 @@
 """Thumbnails, and error surfaces of blocks."""
 
+import functools
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -30,7 +32,7 @@ def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
     return out
 
 
-@kernel
+@functools.partial(kernel, fastmath={"contract"})  # The sums are small integers, so fusing changes none.
 def _block_errors(
     start: int, stop: int, a: Array, b: Array, corners: Array, guesses: Array, side: int, out: Array
 ) -> None:
@@ -54,8 +56,8 @@ def _block_errors(
             for i in range(0, side, 4):
                 shifted, p, q, r, s = area[j * pitch + i :], own[i], own[i + 1], own[i + 2], own[i + 3]
                 for x in range(length):
-                    near = (shifted[x] - p) ** 2 + (shifted[x + 1] - q) ** 2
-                    sums[x] += near + (shifted[x + 2] - r) ** 2 + (shifted[x + 3] - s) ** 2
+                    near = sums[x] + (shifted[x] - p) ** 2 + (shifted[x + 1] - q) ** 2
+                    sums[x] = near + (shifted[x + 2] - r) ** 2 + (shifted[x + 3] - s) ** 2
         for dy in range(count):
             for dx in range(count):
                 out[n, k, dy, dx] = sums[dy * pitch + dx] * np.float32(1 / side**2)

@@ -185,3 +185,40 @@ def _sad(width: int) -> Any:
 
 
 sad_8x8, sad_8x16 = _sad(8), _sad(16)
+
+
+def _eight_floats(context: Any, builder: Any, kind: Any, values: Any, offset: Any) -> Any:
+    vector = ir.VectorType(ir.FloatType(), 8)
+    return builder.bitcast(_address(context, builder, kind, values, offset), vector.as_pointer())
+
+
+@intrinsic
+def filter_8(typing: Any, values: Any, offset: Any, step: Any, taps: Any, out: Any, to: Any) -> Any:
+    """Eight outputs of a float32 filter whose taps are a tuple. Loops this short are not vectorised by themselves."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        at, terms = arguments[1], []
+        for tap in cgutils.unpack_tuple(builder, arguments[3]):
+            loaded = builder.load(_eight_floats(context, builder, signature.args[0], arguments[0], at), align=4)
+            spread = _pick(builder, builder.insert_element(ir.Constant(loaded.type, None), tap, _I32(0)), [0] * 8)
+            terms.append(builder.fmul(loaded, spread, flags=["contract"]))
+            at = builder.add(at, arguments[2])
+        total = functools.reduce(lambda a, b: builder.fadd(a, b, flags=["contract"]), terms)
+        builder.store(total, _eight_floats(context, builder, signature.args[4], *arguments[4:]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64, types.int64, taps, out, types.int64), generate
+
+
+@intrinsic
+def add_products_8(typing: Any, values: Any, weights: Any, offset: Any, out: Any, to: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        places = [
+            _eight_floats(context, builder, signature.args[i], arguments[i], arguments[j])
+            for i, j in ((0, 2), (1, 2), (3, 4))
+        ]
+        value, weight, held = (builder.load(place, align=4) for place in places)
+        builder.store(builder.fadd(held, builder.fmul(value, weight)), places[2], align=4)
+        return context.get_dummy_value()
+
+    return types.void(values, weights, types.int64, out, types.int64), generate

@@ -24,7 +24,7 @@ STATISTICS = ("histogram", "difference", "basin")
 SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
 _FLOORS = (1e-3, 1e-3, 0)
 _GRAINY, _ALL_GRAIN, _LINEAR, _USUAL_BASIN = 130.0, 0.8, 18.0, 4.0
-_BATCH_PIXELS = 1 << 23
+_BATCH_PIXELS = 1 << 22
 
 
 def on_log_scale(statistics: Array) -> Array:
