@@ -112,7 +112,7 @@ def _companion_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -
 def main(clip: Path | None, device: str, sizes: list[str], repeats: int) -> None:
     """Time the metrics against their peers, with a 5% hole and a blurry fill, and measure the search's error."""
     print_hardware(device)
-    for size, length in ((footage.SMALL, 24) if name == "small" else (footage.FULL_HD, 4) for name in sizes):
+    for size, length in ((footage.SMALL, 24) if name == "small" else (footage.FULL_HD, 3) for name in sizes):
         video = footage.shot(clip or "bunny", length, size)
         hole = footage.moving_hole(video)
         preds, target, mask = (tensor.to(device) for tensor in (footage.flawed(video, hole, "blurry"), video, hole))

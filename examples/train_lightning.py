@@ -1,4 +1,4 @@
-"""The same training in Lightning.
+"""The same network and loss in Lightning.
 
 python examples/train_lightning.py [VIDEO]
 """

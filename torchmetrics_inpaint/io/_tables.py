@@ -68,7 +68,7 @@ def _evenness(text: str, separator: str) -> tuple[int, int, int]:
     """How many rows have the commonest width; then anything before a comma, which may be a decimal mark."""
     widths = [len(cells) for _, cells in _split(text, separator) if len(cells) > 1]
     width = max(set(widths), key=widths.count, default=0)
-    return widths.count(width), {",": 1, " ": 0}.get(separator, 2), width
+    return widths.count(width), separator != ",", width
 
 
 def read_rows(path: PathLike) -> tuple[list[Row], str | None]:
@@ -83,10 +83,9 @@ def read_rows(path: PathLike) -> tuple[list[Row], str | None]:
             text, separator = text[declared.end() :], declared[1]
         else:
             sample = "\n".join(text[: 1 << 18].splitlines()[:200])
-            fits = {separator: _evenness(sample, separator) for separator in ",;\t|"}
-            separator = (
-                max(fits, key=fits.__getitem__) if 2 * max(fits.values())[0] >= len(_split(sample, ",")) else " "
-            )
+            fits, lines = {mark: _evenness(sample, mark) for mark in ",;\t| "}, len(_split(sample, ","))
+            likely = [mark for mark in fits if 2 * fits[mark][0] >= lines]
+            separator = max([mark for mark in likely if mark != " "] or likely or [","], key=fits.__getitem__)
         rows = _split(text, separator)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
