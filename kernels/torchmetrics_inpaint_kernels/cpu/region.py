@@ -6,46 +6,78 @@ from torch import Tensor
 
 from ..gradients import differentiable
 from .convert import any_set, bytes_of
-from .runtime import Array, array, empty, grain_for, kernel, run
+from .runtime import Array, array, empty, grain_for, helper, kernel, run
+
+
+@helper
+def _span(row: Array) -> tuple[int, int]:
+    """The first column that is set and the one after the last, to the nearest 32."""
+    left, right = 0, len(row)
+    if not any_set(row):
+        return right, left
+    while not any_set(row[left : left + 32]):
+        left += 32
+    while not any_set(row[max(right - 32, 0) : right]):
+        right -= 32
+    return left, right
+
+
+@helper
+def _grow_row(hole: Array, spans: Array, y: int, radius: int, line: Array, grown: Array) -> tuple[int, int]:
+    """Dilate one row into ``grown``, and return the column at which that starts and its length."""
+    rows, left, right = range(max(y - radius, 0), min(y + radius + 1, len(hole))), hole.shape[1], 0
+    for near in rows:
+        left, right = min(left, spans[near, 0]), max(right, spans[near, 1])
+    if left >= right:
+        return 0, 0
+    start = max(left - radius, 0)
+    length, inner = min(right + radius, hole.shape[1]) - start, line[radius + left - start :]
+    for x in range(length + 2 * radius):
+        line[x] = grown[x] = 0
+    for near in rows:
+        row = hole[near, left:]
+        for x in range(right - left):
+            inner[x] |= row[x]
+    for shift in range(2 * radius + 1):
+        row = line[shift:]
+        for x in range(length):
+            grown[x] |= row[x]
+    return start, length
+
+
+@helper
+def _list_row(grown: Array, length: int, first: int, out: Array) -> int:
+    """Count the pixels that are set and, if there is room, list them."""
+    count = 0
+    for x in range(length):
+        count += grown[x] != 0
+    if len(out) and count == length:
+        for x in range(length):
+            out[x] = first + x
+    elif len(out):
+        listed = 0
+        for x in range(length):
+            if grown[x]:
+                out[np.uint64(listed)] = first + x
+                listed += 1
+    return count
 
 
 @kernel
 def _region(start: int, stop: int, hole: Array, radius: int, counts: Array, ends: Array, points: Array) -> None:
     """Count each frame's points or, once ``points`` has room, list them."""
     _, height, width = hole.shape
-    used = np.empty(height, np.bool_)
-    line, grown = np.empty(width + 2 * radius, np.uint8), np.empty(width, np.uint8)
-    inner = line[radius:]
+    spans = np.empty((height, 2), np.int64)
+    line, grown = np.empty(width + 2 * radius, np.uint8), np.empty(width + 2 * radius, np.uint8)
     for n in range(start, stop):
+        frame, first = hole[n], ends[n] - counts[n] if len(points) else 0
         for y in range(height):
-            used[y] = any_set(hole[n, y])
+            spans[y, 0], spans[y, 1] = _span(frame[y])
         count = 0
         for y in range(height):
-            blank = True
-            for near in range(max(y - radius, 0), min(y + radius + 1, height)):
-                if used[near]:
-                    if blank:
-                        line[:] = 0
-                        blank = False
-                    row = hole[n, near]
-                    for x in range(width):
-                        inner[x] |= row[x]
-            if blank:
-                continue
-            grown[:] = 0
-            for shift in range(2 * radius + 1):
-                row = line[shift:]
-                for x in range(width):
-                    grown[x] |= row[x]
-            if len(points):
-                listed, first = points[ends[n] - counts[n] :], (n * height + y) * width
-                for x in range(width):
-                    if grown[x]:
-                        listed[count] = first + x
-                        count += 1
-            else:
-                for x in range(width):
-                    count += grown[x] != 0
+            left, length = _grow_row(frame, spans, y, radius, line, grown)
+            if length:
+                count += _list_row(grown, length, (n * height + y) * width + left, points[first + count :])
         counts[n] = count
 
 

@@ -1,7 +1,7 @@
 """Compiling, caching and threading of the Numba kernels.
 
 Numba's own thread pools are either unsafe after a fork or unsafe from two Python threads, so kernels release the GIL,
-take a range of work items, and run on a plain thread pool.
+take a range of work items, and are threaded from outside.
 """
 
 import contextlib
@@ -9,9 +9,7 @@ import functools
 import hashlib
 import itertools
 import logging
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -23,20 +21,11 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
+from .threads import on_threads
+
 Array = NDArray[Any]
 
 _PIECES_PER_THREAD = 4
-_pool: ThreadPoolExecutor
-
-
-def _new_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(max_workers=256, thread_name_prefix="inpaint-kernel")
-
-
-_new_pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)  # A child inherits the pool but none of its threads.
 
 
 class _CompilingNotice(event.Listener):
@@ -101,11 +90,7 @@ def run(compiled: Callable[..., None], count: int, *arguments: Any, grain: int =
         while (piece := next(tickets)) < pieces:
             compiled(count * piece // pieces, count * (piece + 1) // pieces, *arguments)
 
-    helpers = [_pool.submit(work) for _ in range(threads - 1)]
-    work()
-    for future in helpers:
-        if not future.cancel():
-            future.result()
+    on_threads(work, threads)
 
 
 def array(tensor: torch.Tensor) -> Array:

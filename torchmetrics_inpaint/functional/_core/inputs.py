@@ -14,6 +14,7 @@ from ...ops.convert import to_unit
 
 AXES = "BTCHW"
 MAX_FRAME_PIXELS = 8192 * 8192
+_WORTH_A_CALL = 1 << 16
 
 DataRange = tuple[float, float] | None
 Cuts = str | Sequence[int] | Sequence[Sequence[int]] | Tensor | None
@@ -166,6 +167,9 @@ def _extremes(clips: Tensor) -> tuple[Tensor, Tensor]:
     values = clips.detach()
     if values.dtype in (torch.uint16, torch.uint32, torch.uint64):
         values = values.float()
+    if values.is_cpu and values[0].numel() > _WORTH_A_CALL:  # One pass rather than two.
+        least, greatest = zip(*map(torch.aminmax, values), strict=True)
+        return torch.stack(least), torch.stack(greatest)
     return values.amin((1, 2, 3, 4)), values.amax((1, 2, 3, 4))
 
 
