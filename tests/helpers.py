@@ -105,6 +105,11 @@ def python(*arguments, **environment):
     return done
 
 
+def torchrun(module, *arguments):
+    launch = "-m torch.distributed.run --standalone --local-addr 127.0.0.1 --nproc-per-node 2 -m"
+    return python(*launch.split(), module, *arguments)
+
+
 def data_set(folder, clips=3, methods=("blurry", "copied"), frames=3, size=(64, 48)):
     """Returns the truth, the masks and the methods, as ``compare`` takes them."""
     for number in range(clips):

@@ -4,6 +4,7 @@ import copy
 import gc
 import inspect
 import pickle
+import sys
 import tracemalloc
 
 import pytest
@@ -14,7 +15,7 @@ from torchmetrics_inpaint import MSDSSIM, MSMSE, PSNR, InpaintingMetrics, InputE
 from torchmetrics_inpaint._catalog import METRICS
 from torchmetrics_inpaint.classes import _base
 
-from .helpers import python, random_case, real_case
+from .helpers import random_case, real_case, torchrun
 
 CLASSES = {
     getattr(classes, name)._name: getattr(classes, name) for name in classes.__all__ if name != "InpaintingMetrics"
@@ -103,29 +104,28 @@ def test_propainter_pools_frames_and_capped_frames_are_counted():
     assert psnr.capped == 1
 
 
-def test_memory_stays_flat_over_1000_updates():
-    (preds, target, mask), metric, sizes = random_case((1, 1, 1, 4, 4)), classes.DSSIM(), []
+def growth_over_1000_updates(update):
+    (preds, target, mask), sizes = random_case((1, 1, 1, 4, 4)), []
+    update(preds, target, mask)
     tracemalloc.start()
     for number in range(1000):
-        metric.update(preds.clone().requires_grad_(), target, mask)
+        update(preds.clone().requires_grad_(), target, mask)
         if number in (99, 999):
             gc.collect()
+            # CPython's cache of attribute names takes thousands of calls to fill, and would look like a leak.
+            getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 30_000 and not metric.total.requires_grad
+    return sizes[1] - sizes[0]
+
+
+def test_memory_stays_flat_over_1000_updates():
+    metric, kept = classes.DSSIM(), []
+    a_list_state = growth_over_1000_updates(lambda preds, *_: kept.append(preds.detach().mean()))
+    assert growth_over_1000_updates(metric.update) < a_list_state / 2 and not metric.total.requires_grad
 
 
 def test_two_processes_give_the_result_of_one():
     evaluate(*random_case())  # So that the children find the kernels compiled.
-    done = python(
-        "-m",
-        "torch.distributed.run",
-        "--standalone",
-        "--local-addr",
-        "127.0.0.1",
-        "--nproc-per-node",
-        2,
-        "-m",
-        "tests.distributed_checks",
-    )
+    done = torchrun("tests.distributed_checks")
     assert done.stdout.count("agreed") == 2

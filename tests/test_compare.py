@@ -14,7 +14,7 @@ from torchmetrics_inpaint import Comparison, InputError, compare, evaluate
 from torchmetrics_inpaint.comparison.statistics import holm, paired_p_value, summarise
 from torchmetrics_inpaint.io import read_mask, read_video, write_video
 
-from .helpers import data_set, python, save_frames
+from .helpers import data_set, save_frames, torchrun
 
 NAMES = ["ms_dssim", "ms_c_dssim_dt"]
 AWKWARD = "<b>=1+1&_%"
@@ -162,19 +162,7 @@ def test_changes_are_noticed_and_the_rest_reused(cli, inputs, tmp_path):
 def test_torchrun_and_a_killed_run_give_the_same_results(cli, tmp_path):
     inputs = data_set(tmp_path / "data", clips=5, size=(128, 96))
     expected = cli.json(*arguments(inputs, tmp_path / "one"))
-    done = python(
-        "-m",
-        "torch.distributed.run",
-        "--standalone",
-        "--local-addr",
-        "127.0.0.1",
-        "--nproc-per-node",
-        2,
-        "-m",
-        "torchmetrics_inpaint",
-        *arguments(inputs, tmp_path / "two"),
-        "--json",
-    )
+    done = torchrun("torchmetrics_inpaint", *arguments(inputs, tmp_path / "two"), "--json")
     assert json.loads(done.stdout) == expected
     assert (tmp_path / "two" / "report.html").read_text() == (tmp_path / "one" / "report.html").read_text()
 

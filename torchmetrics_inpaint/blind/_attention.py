@@ -9,6 +9,7 @@ from ..functional._core.engine import full_precision
 from ..functional._core.inputs import DataRange, read
 from ..functional._core.job import make_job
 from ..functional._core.settings import Settings
+from ..ops.convert import as_clamped_rgb
 from ..ops.descriptors import salient_places
 from ..ops.saliency import saliency_map
 
@@ -38,7 +39,7 @@ def attention(
 ) -> Attention:
     """The saliency of each frame, and the places chosen from it. Arguments are those of ``evaluate``."""
     job = make_job(preds, None, mask, Settings(data_range, layout, backend=backend))
-    frames = job.preds.unit().flatten(0, 1).float().clamp(0, 1).expand(-1, 3, -1, -1)
+    frames = as_clamped_rgb(job.preds.unit().flatten(0, 1))
     with full_precision(job.device):
         maps = saliency_map(frames, job.searcher.backend)
         found = maps, *salient_places(maps, read(job.hole, slice(None), slice(None)).flatten(0, 2))

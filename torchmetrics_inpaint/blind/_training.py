@@ -12,11 +12,12 @@ from torch import Tensor
 
 from .._errors import InputError, check_choice
 from ..functional._core.blind_model import CONTRAST_FEATURES, DESCRIPTORS, BlindModel, join_features
-from ..functional._core.inputs import as_hole, as_video, read
-from ..functional._evaluate import evaluate
-from ..ops.backends import resolve_backend
-from ..ops.descriptors import BASES, block_spectra, contrast_features
-from ._attention import attention
+from ..functional._core.engine import run
+from ..functional._core.frame_measures import rgb_of, saliency_of
+from ..functional._core.job import make_job
+from ..functional._core.settings import Settings
+from ..functional._core.values import ChunkValues
+from ..ops.descriptors import BASES, block_spectra, contrast_features, salient_places
 
 WORDS, FOLDS = 100, 5
 _CLUSTERED_BLOCKS = 20_000
@@ -63,22 +64,22 @@ class Described:
 
 @torch.no_grad()
 def describe(example: Example, basis: str) -> Described:
-    video = as_video("image", example.image, "CHW", None)
-    hole = read(as_hole(example.mask, video, "CHW", True), slice(None), slice(None))[0, 0]
-    if not hole.any() or not math.isfinite(example.rating):
-        raise InputError(f"An example of scene {example.scene!r} has no hole, or no finite rating.")
-    frames = video.unit()[0].float().clamp(0, 1).expand(-1, 3, -1, -1)
-    spectra = block_spectra(frames, attention(example.image, hole, layout="CHW").places[0], basis)
-    contrast = contrast_features(frames, hole, resolve_backend("auto", frames.device))
+    job = make_job(example.image, example.original, example.mask, Settings(layout="CHW"))
     names = ["asvs"] if example.original is None else ["asvs", "dn"]
-    scores = evaluate(example.image, example.original, hole, names, layout="CHW").scores
-    return Described(
-        spectra.cpu(),
-        contrast.cpu(),
-        float(example.rating),
-        example.scene,
-        {name: -float(scores[name]) for name in names},
-    )
+    features: list[Tensor] = []
+
+    def collect(values: ChunkValues) -> None:
+        chunk = values.chunk
+        frames, hole = rgb_of(chunk, "result"), chunk.hole(0)
+        if not hole.any() or not math.isfinite(example.rating):
+            raise InputError(f"An example of scene {example.scene!r} has no hole, or no finite rating.")
+        features.append(block_spectra(frames, salient_places(saliency_of(chunk, "result"), hole)[0], basis))
+        features.append(contrast_features(frames, hole, chunk.backend))
+
+    scores = run(job, names, on_chunk=collect).scores
+    spectra, contrast = (values.cpu() for values in features)
+    baselines = {name: -float(scores[name]) for name in names}
+    return Described(spectra, contrast, float(example.rating), example.scene, baselines)
 
 
 def _dictionary(examples: Sequence[Described], seed: int) -> Tensor:

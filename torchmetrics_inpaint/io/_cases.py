@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from torch import Tensor
 
 from .._errors import InputError
 from .._formats import PathLike
-from ..functional._core.inputs import read
 from ._clips import Clip, Reading, Tick, load_frames, load_mask
 from ._open import open_source
 from ._source import Source
@@ -33,10 +31,6 @@ class Case:
     @property
     def length(self) -> int:
         return next(iter(self.clips.values())).store.length
-
-    def hole(self) -> Tensor:
-        """``(T, 1, H, W)``."""
-        return read(self.clips["mask"].store, slice(None), slice(None))[0]
 
 
 def open_sources(specs: Mapping[str, PathLike | None], reading: Reading) -> dict[str, Source]:

@@ -44,3 +44,8 @@ def to_pixels(
     if hole is not None and background is not None:
         pixels = torch.where(pad_pixels(hole[..., None]), pixels, background)
     return pixels.contiguous()
+
+
+def as_clamped_rgb(unit: Tensor) -> Tensor:
+    """``(N, 1 or 3, H, W)`` to float32 RGB within [0, 1]."""
+    return unit.float().clamp(0, 1).expand(-1, 3, -1, -1)

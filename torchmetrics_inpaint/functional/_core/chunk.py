@@ -41,14 +41,8 @@ class Chunk:
         self.inner = slice(core.start - self.frames.start, core.stop - self.frames.start)
         self._made: dict[Any, Any] = {}
 
-    def once(self, key: Any, make: Callable[[], Made]) -> Made:
-        if key not in self._made:
-            self._made[key] = make()
-        made: Made = self._made[key]
-        return made
-
-    def field_once(self, key: Any, make: Callable[[], Made]) -> Made:
-        held = self._made if self.job.fields is None else self.job.fields
+    def once(self, key: Any, make: Callable[[], Made], kept_in: dict[Any, Any] | None = None) -> Made:
+        held = self._made if kept_in is None else kept_in
         if key not in held:
             held[key] = make()
         made: Made = held[key]

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..._catalog import PSNR_CAP
 from ...ops.backends import fused
-from ...ops.convert import to_bytes
+from ...ops.convert import as_clamped_rgb, to_bytes
 from ...ops.erqa import classify_edges, f1_score
 from ...ops.fidelity import error_map, ssim_map
 from ...ops.flow import flow_from_field, warping_error
@@ -146,7 +146,7 @@ def erqa(chunk: Chunk, name: str) -> Tensor:
 
 
 def rgb_of(chunk: Chunk, of: str) -> Tensor:
-    return chunk.core_of(getattr(chunk, of).unit).float().clamp(0, 1).expand(-1, 3, -1, -1)
+    return as_clamped_rgb(chunk.core_of(getattr(chunk, of).unit))
 
 
 def saliency_of(chunk: Chunk, of: str) -> Tensor:

@@ -39,7 +39,8 @@ def _search_truth(chunk: Chunk, level: int, form: str, volume: bool) -> Matches:
 
 def nearest(chunk: Chunk, level: int, form: str = "pixels", volume: bool = False) -> Matches:
     """The result's matches anywhere in the truth. Coarser levels always run, so no metric affects another."""
-    return chunk.field_once(("nearest", level, form, volume), partial(_search_truth, chunk, level, form, volume))
+    search = partial(_search_truth, chunk, level, form, volume)
+    return chunk.once(("nearest", level, form, volume), search, chunk.job.fields)
 
 
 def dense_flow(chunk: Chunk, source: FlowSource, of: str, backward: bool) -> Tensor:
@@ -96,4 +97,4 @@ def previous(chunk: Chunk, level: int, of: str) -> Tensor:
             return _remembered(chunk, level)
         return _motion(chunk, of).field(level)
 
-    return chunk.field_once(("previous", level, of), make)
+    return chunk.once(("previous", level, of), make, chunk.job.fields)
