@@ -27,7 +27,7 @@ def compare_with_tensor_path(device, shape, **options):
 
 def interpret():
     check_parity("triton", torch.device("cpu"))
-    search.EFFORTS["fast"], search._LAST_SPREADS = search.Effort((1, 0, 0, 0, 0), (1,) * 5, 0), 0
+    search.EFFORTS["fast"], search._SETTLING = search.Effort((1, 0, 0, 0, 0), (1,) * 5, 0, (1, 0, 0, 0, 0)), ()
     compare_with_tensor_path("cpu", (1, 2, 3, 7, 9), search="fast")
 
 
@@ -62,7 +62,7 @@ def compile_all():
         for f in vars(m).values()
         if isinstance(f, JITFunction) and f.arg_names[0] == "count" and f.__name__ != "items"
     }
-    assert compiled == entry_points and len(compiled) == 7
+    assert compiled == entry_points and len(compiled) == 8
 
 
 if __name__ == "__main__":

@@ -25,6 +25,11 @@ EMPTY = 1 << 62
 
 MIX = 0x45D9F3B
 
+# Signed features are moved by a third of their range, so that zero lies on no edge of the Z-order curve's cells.
+LIKENESS_PHASE = 1360
+# Shifts and masks that put a byte's bits eight places apart.
+BIT_SPREADS = ((28, 0x0000000F0000000F), (14, 0x0003000300030003), (7, 0x0101010101010101))
+
 
 class Move(NamedTuple):
     """One way to propose a match: take that of the point a step away, step back in space, and shake it.

@@ -12,12 +12,13 @@ from .borders import pad_pixels
 from .convert import to_luma, to_pixels
 from .distance import patch_distance, volume_distance
 from .hashing import mix
+from .likeness import line_up, order_by_likeness
 from .patch_index import build_index, patch_features
 from .patches import Space
-from .patchmatch import explore_round, spread_round, start_field
+from .patchmatch import explore_round, share_round, spread_round, start_field
 from .pyramid import pyr_down, pyr_down_pixels
 from .region import region_points, slot_map
-from .search import EXPLORE, LOOKUPS, SPREAD
+from .search import EXPLORE, LOOKUPS, SHARES, SPREAD
 from .texture import texture_bytes
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -49,17 +50,15 @@ def sample_calls(device: torch.device) -> Iterator[Call]:
     for pair, radius, volume in (((query, query), 3, False), ((query, reference), 0, False), (textured, 0, True)):
         space, shared = Space(length, length, 0, radius, volume), (*pair, points, slots)
         field = start_field(pair[0], pair[1], points, None, follows, space)
-        exploring: tuple[Any, ...] = (
-            *shared,
-            field,
-            None,
-            None if radius else lookup,
-            Round(0xFEDCBA98, EXPLORE, LOOKUPS),
-            space,
-        )
+        fresh, plan = points % 3 > 0, Round(0xFEDCBA98, EXPLORE, LOOKUPS)
+        exploring: tuple[Any, ...] = (*shared, field, fresh, None if radius else lookup, plan, space)
         yield explore_round, exploring
         field = explore_round(*exploring)[0]
-        yield spread_round, (*shared, field, points % 3 > 0, Round(7, SPREAD), space)
+        yield spread_round, (*shared, field, fresh, Round(7, SPREAD), space)
+        if not radius:
+            lineup = line_up(lookup[0], points, slots.shape, space._replace(first=7), "torch")
+            yield order_by_likeness, (lookup[0] & ~255, lineup.groups)
+            yield share_round, (*pair, points, lineup, field, fresh, SHARES[1], space)
 
     yield patch_distance, (a.clone().requires_grad_(), b, points, None, "mse")
     yield patch_distance, (a.clone().requires_grad_(), b.clone().requires_grad_(), points, field, "dssim")

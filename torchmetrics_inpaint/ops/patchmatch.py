@@ -10,6 +10,7 @@ from torchmetrics_inpaint_kernels.schedule import Round, device_table
 
 from .borders import frame_size
 from .hashing import mix, spread
+from .likeness import Lineup
 from .patch_index import cell, entry_places
 from .patches import Space, candidate_ssd, own_frame
 from .region import blocks, ravel, unravel
@@ -149,17 +150,17 @@ def explore_round(
     points: Tensor,
     slots: Tensor,
     field: Tensor,
-    fresh: Tensor | None,
+    fresh: Tensor,
     lookup: tuple[Tensor, Tensor] | None,
     plan: Round,
     space: Space,
 ) -> tuple[Tensor, Tensor]:
     """Every point tries every move and, given its features and an index, every look-up.
 
-    Returns the new field, and which of its matches are fresh: yet to be spread. None means that all were.
+    Returns the new field, and which of its matches are fresh: yet to be spread.
     """
     better, changed = _round(query, reference, points, slots, field, None, lookup, plan, space)
-    return better, changed | (True if fresh is None else fresh)
+    return better, changed | fresh
 
 
 def spread_round(
@@ -174,6 +175,28 @@ def spread_round(
 ) -> tuple[Tensor, Tensor]:
     """The same, but a move is tried only from a fresh match, as the rest were tried before. Moves cannot wander."""
     return _round(query, reference, points, slots, field, fresh, None, plan, space)
+
+
+def share_round(
+    query: Tensor,
+    reference: Tensor,
+    points: Tensor,
+    lineup: Lineup,
+    field: Tensor,
+    fresh: Tensor,
+    steps: tuple[int, ...],
+    space: Space,
+) -> tuple[Tensor, Tensor]:
+    """Every point tries the matches of those that stand these rising steps after and before it in the line-up."""
+    (order, groups), better, size = lineup, field.clone(), frame_size(query)
+    offsets = device_table(tuple(sign * step for step in steps for sign in (1, -1)), points.device)
+    for part in blocks(len(points), 4 * len(offsets), query.device):
+        at = torch.arange(*part.indices(len(points)), device=points.device)[:, None]
+        others = (at + offsets).clamp(0, len(points) - 1)
+        others = torch.where((others == at + offsets) & (groups[others] == groups[at]), others, at)
+        candidates = field[order[torch.cat([at, others], 1)], :3].long()
+        better[order[part]] = _best(query, reference, unravel(points[order[part]], *size), candidates, space)
+    return better, fresh | (better[:, 3] < field[:, 3])
 
 
 def rescore(query: Tensor, reference: Tensor, points: Tensor, field: Tensor, space: Space) -> Tensor:

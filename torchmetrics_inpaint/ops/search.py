@@ -1,8 +1,10 @@
 """The search settings, and one level of either search under them."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 from torchmetrics_inpaint_kernels.schedule import WIDE, Move, Round
 
@@ -10,9 +12,10 @@ from .backends import fused
 from .borders import frame_size
 from .exact import exact_search
 from .hashing import mix
+from .likeness import line_up
 from .patch_index import build_index, patch_features, table_size
 from .patches import Space
-from .patchmatch import explore_round, spread_round, start_field
+from .patchmatch import explore_round, share_round, spread_round, start_field
 from .region import slot_map
 from .window import window_radius, window_search
 
@@ -23,32 +26,45 @@ EXPLORE = (
     Move(frames=4, rows=1, columns=8),
     Move(frames=8, rows=WIDE),
 )
-LOOKUPS = 2 * ((0, 0, 1, 2, 4, 5), (0, 1, 0, 3, 2, 4), (0, 0, 2, 1, 5, 5), (1, 2, 3, 4, 3, 2))
-# Spreading: to the four neighbours, to the frames on each side with and without following in time, and nearby.
+LOOKUPS = ((0, 0, 1, 2, 4, 5), (0, 1, 0, 3, 2, 4), (0, 0, 2, 1, 5, 5), (1, 2, 3, 4, 3, 2))
+# Spreading: to the four neighbours, to the frames on each side, and nearby.
 SPREAD = (
     *(Move(dx=step) for step in (1, -1)),
     *(Move(dy=step) for step in (1, -1)),
-    *(Move(dt=step, later=later) for step in (1, -1) for later in (0, -step)),
+    *(Move(dt=step, later=-step) for step in (1, -1)),
     Move(rows=1, columns=1),
     Move(frames=1, rows=1, columns=1),
     Move(frames=2),
 )
-_LAST_SPREADS = 3
+# Sharing: the distances along the line-up that successive rounds use.
+SHARES = ((1, 3), (2, 5), (1, 4), (2, 8))
+
+_CYCLE, _WINDOW_CYCLE = ("explore", "spread", "share", "spread", "share"), ("explore", "spread")
+_SETTLING = 7 * ("spread",)  # Few matches are fresh by then, so these rounds cost little.
+TOUCH_UP = ("explore", *4 * ("spread",))
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Cycles of exploring and spreading, and index strides, by level; and the largest window searched in full."""
+    """What a search setting spends. Tuples go by level.
+
+    Attributes:
+        cycles: Of a search in the whole clip.
+        strides: Of the patches that its index holds.
+        full_window: The largest radius at which the previous frame is searched in full.
+        window_cycles: Of a search in a larger window.
+    """
 
     cycles: tuple[int, ...]
     strides: tuple[int, ...]
     full_window: int
+    window_cycles: tuple[int, ...]
 
 
 EFFORTS = {
-    "fast": Effort(cycles=(1, 1, 2, 2, 2), strides=(4, 2, 2, 1, 1), full_window=6),
-    "default": Effort(cycles=(2, 7, 12, 12, 8), strides=(2, 1, 1, 1, 1), full_window=24),
-    "thorough": Effort(cycles=(16, 48, 64, 64, 32), strides=(1, 1, 1, 1, 1), full_window=48),
+    "fast": Effort((0, 1, 1, 2, 1), (4, 3, 2, 1, 1), 6, (1, 1, 2, 2, 2)),
+    "default": Effort((1, 3, 5, 5, 2), (3, 2, 1, 1, 1), 24, (2, 7, 12, 12, 8)),
+    "thorough": Effort((8, 28, 48, 48, 16), (1, 1, 1, 1, 1), 48, (16, 48, 64, 64, 32)),
 }
 
 
@@ -105,7 +121,9 @@ class Searcher:
         parents = None if coarse is None else (coarse.slots, coarse.field)
         field = fused(start_field, self.backend)(query, reference, points, parents, follows, space)
         start = Matches(self.slots(query, points), field)
-        return self.refine(query, reference, points, start, space, level, EFFORTS[self.search].cycles[level], lookup)
+        effort = EFFORTS[self.search]
+        cycles = _WINDOW_CYCLE * effort.window_cycles[level] if space.radius else _CYCLE * effort.cycles[level]
+        return self.refine(query, reference, points, start, space, level, cycles + _SETTLING, lookup)
 
     def refine(
         self,
@@ -115,14 +133,22 @@ class Searcher:
         start: Matches,
         space: Space,
         level: int,
-        cycles: int,
+        rounds: Sequence[str],
         lookup: tuple[Tensor, Tensor] | None = None,
     ) -> Matches:
+        """``rounds`` names the kind of each. Sharing needs the features that ``lookup`` starts with."""
         explore, spread = fused(explore_round, self.backend), fused(spread_round, self.backend)
-        field, fresh, shared = start.field, None, (query, reference, points, start.slots)
-        salts = (mix(mix(mix(self.seed) + level) + number) for number in itertools.count())
-        for cycle in range(cycles):
-            field, fresh = explore(*shared, field, fresh, lookup, Round(next(salts), EXPLORE, LOOKUPS), space)
-            for _ in range(1 + _LAST_SPREADS * (cycle == cycles - 1)):
-                field, fresh = spread(*shared, field, fresh, Round(next(salts), SPREAD), space)
+        share, shares = fused(share_round, self.backend), itertools.cycle(SHARES)
+        if lookup is not None and "share" in rounds:
+            lineup = line_up(lookup[0], points, start.slots.shape, space, self.backend)
+        field, fresh, searched = start.field, torch.ones_like(points, dtype=torch.bool), (query, reference, points)
+        for number, kind in enumerate(rounds):
+            salt = mix(mix(mix(self.seed) + level) + number)
+            if kind == "explore":
+                plan = Round(salt, EXPLORE, LOOKUPS)
+                field, fresh = explore(*searched, start.slots, field, fresh, lookup, plan, space)
+            elif kind == "spread":
+                field, fresh = spread(*searched, start.slots, field, fresh, Round(salt, SPREAD), space)
+            else:
+                field, fresh = share(*searched, lineup, field, fresh, next(shares), space)
         return Matches(start.slots, field)

@@ -14,7 +14,7 @@ from ..ops.patches import Space
 from ..ops.patchmatch import rescore
 from ..ops.pyramid import LEVELS, hole_down
 from ..ops.region import hole_areas, region_points, unravel
-from ..ops.search import Matches, Searcher
+from ..ops.search import TOUCH_UP, Matches, Searcher
 from ..ops.voting import vote
 from ..ops.window import window_radius
 
@@ -83,7 +83,7 @@ class PatchVoting:
                 part.nearest = searcher.patch_match(query, reference, points, follows, space, level, None, lookup).field
             else:
                 start = Matches(slots, again(query, reference, points, part.nearest, space))
-                part.nearest = searcher.refine(query, reference, points, start, space, level, 1, lookup).field
+                part.nearest = searcher.refine(query, reference, points, start, space, level, TOUCH_UP, lookup).field
         if not self.alpha or len(query) < 2:
             return
         width = frame_size(query)[1]
@@ -95,7 +95,7 @@ class PatchVoting:
             part.back = searcher.patch_match(query, query, points, follows, space, level, known or None).field
         else:
             start = Matches(slots, again(query, query, points, part.back, space))
-            part.back = searcher.refine(query, query, points, start, space, level, 1).field
+            part.back = searcher.refine(query, query, points, start, space, level, TOUCH_UP).field
 
     def _slots(self, part: _Part, level: int) -> Tensor:
         return self.searcher.slots(self.video[level][part.frames], part.points)

@@ -13,6 +13,7 @@ from .patchmatch import rescore, start_field
 from .pyramid import hole_down, pyr_down, pyr_down_pixels
 from .region import dilate_cross, frame_counts, frame_sums, hole_areas, region_points, scatter, slot_map
 from .screening import block_errors, thumbnails
+from .share import order_by_likeness, share_round
 from .spread import spread_round
 from .volume import volume_distance
 from .voting import vote

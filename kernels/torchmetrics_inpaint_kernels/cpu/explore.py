@@ -218,15 +218,12 @@ def explore_round(
     points: Tensor,
     slots: Tensor,
     field: Tensor,
-    fresh: Tensor | None,
+    fresh: Tensor,
     lookup: tuple[Tensor, Tensor] | None,
     plan: Round,
     space: Any,
 ) -> tuple[Tensor, Tensor]:
-    out, unspread = (
-        empty(field.shape, field.dtype),
-        np.ones(len(field), np.bool_) if fresh is None else array(fresh).copy(),
-    )
+    out, unspread = empty(field.shape, field.dtype), array(fresh).copy()
     arrays = *map(array, (query, reference, points, slots, field)), *(map(array, lookup) if lookup else _NO_LOOKUP)
     tables = np.array(plan.lookups if lookup else (), np.int32).reshape(-1, len(SSD_BANDS) + 1)
     near = len(plan.moves) + len(tables) if space.volume else sum(move.rows != WIDE for move in plan.moves)

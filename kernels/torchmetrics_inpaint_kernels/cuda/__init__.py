@@ -2,5 +2,5 @@
 
 from .convert import to_luma, to_pixels
 from .distance import patch_distance, volume_distance
-from .patchmatch import explore_round, spread_round
+from .patchmatch import explore_round, share_round, spread_round
 from .pyramid import pyr_down, pyr_down_pixels

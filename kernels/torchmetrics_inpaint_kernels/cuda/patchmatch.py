@@ -186,10 +186,9 @@ def _run(
 
 
 def explore_round(
-    query: Tensor, reference: Tensor, points: Tensor, slots: Tensor, field: Tensor, fresh: Tensor | None,
+    query: Tensor, reference: Tensor, points: Tensor, slots: Tensor, field: Tensor, fresh: Tensor,
     lookup: tuple[Tensor, Tensor] | None, plan: Round, space: Any,
 ) -> tuple[Tensor, Tensor]:  # fmt: skip
-    fresh = torch.ones_like(points, dtype=torch.bool) if fresh is None else fresh
     return _run((query, reference, points, slots, field), fresh, lookup, plan, space, False)
 
 
@@ -204,3 +203,44 @@ def spread_round(
     space: Any,
 ) -> tuple[Tensor, Tensor]:
     return _run((query, reference, points, slots, field), fresh, None, plan, space, True)
+
+
+@kernel
+def _share(
+    count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, order: Pointer, groups: Pointer,
+    field: Pointer, fresh: Pointer, steps: Pointer, out: Pointer, unspread: Pointer, height: tl.int32, width: tl.int32,
+    length: tl.int32, reference_length: tl.int32, STEPS: tl.constexpr, CHANNELS: tl.constexpr, VOLUME: tl.constexpr,
+    BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    at, real = items(count, BLOCK)
+    own = tl.load(order + at)
+    n, y, x = unravel(tl.load(points + own), height, width)
+    winner, best = own, tl.load(field + 4 * own + 3)
+    for number in range(2 * STEPS):
+        other = at + tl.load(steps + number // 2) * (1 - 2 * (number % 2))
+        inside = (other >= 0) & (other < count)
+        wanted = (tl.load(groups + other, mask=inside, other=-1) == tl.load(groups + at)) & (best > 0)
+        slot = tl.load(order + other, mask=inside, other=0)
+        match = field + 4 * slot
+        m, v, u = tl.load(match).to(tl.int64), tl.load(match + 1).to(tl.int64), tl.load(match + 2).to(tl.int64)
+        ssd = _ssd(
+            query, reference, n, y, x, m, v, u, wanted, height, width, length, reference_length, CHANNELS, VOLUME
+        )
+        wins = wanted & (ssd < best)
+        winner, best = tl.where(wins, slot, winner), tl.where(wins, ssd, best)
+    for axis in tl.static_range(3):
+        tl.store(out + 4 * own + axis, tl.load(field + 4 * winner + axis), mask=real)
+    tl.store(out + 4 * own + 3, best, mask=real)
+    tl.store(unspread + own, ((tl.load(fresh + own) != 0) | (winner != own)).to(tl.uint8), mask=real)
+
+
+def share_round(
+    query: Tensor, reference: Tensor, points: Tensor, lineup: tuple[Tensor, Tensor], field: Tensor, fresh: Tensor,
+    steps: tuple[int, ...], space: Any,
+) -> tuple[Tensor, Tensor]:  # fmt: skip
+    inputs = [tensor.contiguous() for tensor in (query, reference, points, *lineup, field, fresh.view(torch.uint8))]
+    out, unspread = torch.empty_like(inputs[-2]), torch.empty_like(fresh)
+    pointers = *inputs, device_table(steps, field.device), out, unspread.view(torch.uint8)
+    sizes = query.shape[1] - 8, query.shape[2] - 12, *space[:2]
+    launch(_share, len(points), 16, *pointers, *sizes, STEPS=len(steps), CHANNELS=query.shape[3], VOLUME=space.volume)
+    return out, unspread
