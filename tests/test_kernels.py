@@ -4,14 +4,18 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cv2
+import numpy as np
 import pytest
 import torch
 import torchmetrics_inpaint_kernels
+from hypothesis import given
+from hypothesis import strategies as st
 from torchmetrics_inpaint_kernels import cpu
 from torchmetrics_inpaint_kernels.cpu import runtime
 
 from torchmetrics_inpaint import functional
-from torchmetrics_inpaint.ops import backends
+from torchmetrics_inpaint.ops import backends, likeness
 from torchmetrics_inpaint.ops.parity import check_parity
 
 from .helpers import python, real_case
@@ -90,3 +94,18 @@ def test_with_nowhere_to_cache(tmp_path):
         "-c", HALVE, PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR=""
     )
     assert done.stdout.split() == [str(copy / "cpu" / "__init__.py"), "tensor(4)"]
+
+
+@given(st.integers(1, 12), st.integers(1, 200), st.integers(0, 4), st.sampled_from([0, 0.003, 0.5, 1]))
+def test_regions_equal_opencvs_dilation_across_words(height, width, radius, share):
+    hole = torch.rand((3, height, width), generator=torch.Generator().manual_seed(width)) < share
+    grown = [cv2.dilate(frame, np.ones((2 * radius + 1,) * 2, np.uint8)) for frame in hole.byte().numpy()]
+    assert cpu.region_points(hole, radius).tolist() == np.flatnonzero(grown).tolist()
+
+
+@given(st.integers(0, 300), st.sampled_from([2, 40, 1700]))
+def test_the_order_of_likeness_breaks_ties_as_the_tensor_path_does(count, extent):
+    generator = torch.Generator().manual_seed(count)
+    features = torch.randint(-extent, extent, (count, 8), generator=generator, dtype=torch.int32)
+    groups = torch.randint(1, 6, (count,), generator=generator).sort().values
+    assert torch.equal(cpu.order_by_likeness(features, groups), likeness.order_by_likeness(features, groups))

@@ -1,5 +1,7 @@
 """The region's points, and sums over them."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -7,87 +9,85 @@ from torch import Tensor
 from ..gradients import differentiable
 from .convert import any_set, bytes_of
 from .runtime import Array, array, empty, grain_for, helper, kernel, run
+from .simd import count_bits, nonzero_bits
+
+_ONE = np.uint64(1)
 
 
 @helper
-def _span(row: Array) -> tuple[int, int]:
-    """The first column that is set and the one after the last, to the nearest 32."""
-    left, right = 0, len(row)
-    if not any_set(row):
-        return right, left
-    while not any_set(row[left : left + 32]):
-        left += 32
-    while not any_set(row[max(right - 32, 0) : right]):
-        right -= 32
-    return left, right
+def _pack(frame: Array, words: Array) -> tuple[int, int]:
+    """Fill columns of 64 pixels a word, between two empty ones. Returns the range of rows that have any."""
+    (height, width), top, bottom = frame.shape, len(frame), 0
+    for y in range(height):
+        found = np.uint64(0)
+        for i in range(len(words) - 2):
+            word, at = np.uint64(0), y * width + 64 * i
+            if at + 64 <= frame.size:
+                word = nonzero_bits(frame, at) & _first_bits(width - 64 * i)
+            else:
+                for x in range(64 * i, width):
+                    word |= np.uint64(frame[y, x] != 0) << np.uint64(x - 64 * i)
+            words[i + 1, y], found = word, found | word
+        top, bottom = (min(top, y), y + 1) if found else (top, bottom)
+    return top, bottom
 
 
 @helper
-def _grow_row(hole: Array, spans: Array, y: int, radius: int, line: Array, grown: Array) -> tuple[int, int]:
-    """Dilate one row into ``grown``, and return the column at which that starts and its length."""
-    rows, left, right = range(max(y - radius, 0), min(y + radius + 1, len(hole))), hole.shape[1], 0
-    for near in rows:
-        left, right = min(left, spans[near, 0]), max(right, spans[near, 1])
-    if left >= right:
-        return 0, 0
-    start = max(left - radius, 0)
-    length, inner = min(right + radius, hole.shape[1]) - start, line[radius + left - start :]
-    for x in range(length + 2 * radius):
-        line[x] = grown[x] = 0
-    for near in rows:
-        row = hole[near, left:]
-        for x in range(right - left):
-            inner[x] |= row[x]
-    for shift in range(2 * radius + 1):
-        row = line[shift:]
-        for x in range(length):
-            grown[x] |= row[x]
-    return start, length
+def _first_bits(count: int) -> Any:
+    return ~np.uint64(0) >> np.uint64(max(64 - count, 0))
 
 
 @helper
-def _list_row(grown: Array, length: int, first: int, out: Array) -> int:
-    """Count the pixels that are set and, if there is room, list them."""
-    count = 0
-    for x in range(length):
-        count += grown[x] != 0
-    if len(out) and count == length:
-        for x in range(length):
-            out[x] = first + x
-    elif len(out):
-        listed = 0
-        for x in range(length):
-            if grown[x]:
-                out[np.uint64(listed)] = first + x
-                listed += 1
+def _grow_column(words: Array, top: int, bottom: int, radius: int, kept: Any, line: Array, out: Array) -> int:
+    """Dilate the middle one of three columns by less than a word, and count its pixels."""
+    before, own, after, wide, count = words[0, top:], words[1, top:], words[2, top:], line[: bottom - top], 0
+    wide[:] = 0
+    for shift in range(radius + 1):
+        by, rest = np.uint64(shift), np.uint64(63 - shift)
+        for y in range(len(wide)):
+            wide[y] |= (
+                (own[y] << by) | (before[y] >> _ONE >> rest) | (own[y] >> by) | (after[y] << _ONE << rest)
+            ) & kept
+    for shift in range(-radius, radius + 1):
+        first = max(top + shift, 0)
+        source, target = wide[first - top - shift :], out[first:]
+        for y in range(min(bottom + shift, len(out)) - first):
+            target[y] |= source[y]
+    for word in out[max(top - radius, 0) : bottom + radius]:
+        count += count_bits(word)
     return count
 
 
 @kernel
-def _region(start: int, stop: int, hole: Array, radius: int, counts: Array, ends: Array, points: Array) -> None:
-    """Count each frame's points or, once ``points`` has room, list them."""
-    _, height, width = hole.shape
-    spans = np.empty((height, 2), np.int64)
-    line, grown = np.empty(width + 2 * radius, np.uint8), np.empty(width + 2 * radius, np.uint8)
+def _grow(start: int, stop: int, hole: Array, radius: int, out: Array, counts: Array) -> None:
+    _, columns, height = out.shape
+    words, line = np.zeros((columns + 2, height), np.uint64), np.empty(height, np.uint64)
     for n in range(start, stop):
-        frame, first = hole[n], ends[n] - counts[n] if len(points) else 0
+        top, bottom = _pack(hole[n], words)
+        for i in range(columns if top < bottom else 0):
+            counts[n] += _grow_column(
+                words[i:], top, bottom, radius, _first_bits(hole.shape[2] - 64 * i), line, out[n, i]
+            )
+
+
+@kernel
+def _list(start: int, stop: int, words: Array, width: int, starts: Array, points: Array) -> None:
+    at, (_, columns, height) = np.uint64(starts[start]), words.shape
+    for n in range(start, stop):
         for y in range(height):
-            spans[y, 0], spans[y, 1] = _span(frame[y])
-        count = 0
-        for y in range(height):
-            left, length = _grow_row(frame, spans, y, radius, line, grown)
-            if length:
-                count += _list_row(grown, length, (n * height + y) * width + left, points[first + count :])
-        counts[n] = count
+            for i in range(columns):
+                word, first = words[n, i, y], (n * height + y) * width + 64 * i
+                while word:
+                    points[at] = first + count_bits(~word & (word - _ONE))
+                    at, word = at + _ONE, word & (word - _ONE)
 
 
 def region_points(hole: Tensor, radius: int) -> Tensor:
-    mask, counts = bytes_of(hole), np.empty(len(hole), np.int64)
-    grain = grain_for(hole[0].numel() // 2)
-    run(_region, len(hole), mask, radius, counts, counts, counts[:0], grain=grain)
+    (count, height, width), grain = hole.shape, grain_for(hole[0].numel() // 16)
+    grown, counts = np.zeros((count, -(-width // 64), height), np.uint64), np.zeros(count + 1, np.int64)
+    run(_grow, count, bytes_of(hole), radius, grown, counts[1:], grain=grain)
     points = empty((int(counts.sum()),), torch.int64)
-    if len(points):
-        run(_region, len(hole), mask, radius, counts, counts.cumsum(), points.numpy(), grain=grain)
+    run(_list, count, grown, width, counts.cumsum(), points.numpy(), grain=grain)
     return points
 
 

@@ -158,6 +158,22 @@ def atomic_min(typing: Any, values: Any, offset: Any, value: Any) -> Any:
     return types.void(values, types.int64, types.int64), generate
 
 
+@intrinsic
+def count_bits(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def nonzero_bits(typing: Any, values: Any, offset: Any) -> Any:
+    """A bit for each of 64 bytes, the first lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        loaded = _load(builder, _address(context, builder, signature.args[0], *arguments), _I8, 64)
+        return builder.bitcast(builder.icmp_unsigned("!=", loaded, ir.Constant(loaded.type, None)), ir.IntType(64))
+
+    return types.uint64(values, types.int64), generate
+
+
 def _sad(width: int) -> Any:
     """Make ``sad(a, a_offset, b, b_offset, stride)`` over eight rows of this width."""
 

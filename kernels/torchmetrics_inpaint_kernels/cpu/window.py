@@ -42,12 +42,9 @@ def _try_offset(
     r, g, b = here[0, start:], here[1, start:], here[2, start:]
     r2, g2, b2 = there[0, start + shift :], there[1, start + shift :], there[2, start + shift :]
     for i in range(count + 8 * pitch + 8):
-        dr, dg, db = (
-            np.int32(np.int16(r[i] - r2[i])),
-            np.int32(np.int16(g[i] - g2[i])),
-            np.int32(np.int16(b[i] - b2[i])),
-        )
-        one[i] = dr * dr + dg * dg + db * db
+        # A square fits 16 bits, where products are several times cheaper.
+        dr, dg, db = r[i] - r2[i], g[i] - g2[i], b[i] - b2[i]
+        one[i] = np.int32(np.uint16(dr * dr)) + np.int32(np.uint16(dg * dg)) + np.int32(np.uint16(db * db))
     _sum_three(one, pitch, count + 6 * pitch + 8, two)
     _sum_three(two, 3 * pitch, count + 8, one)
     _sum_three(one, 1, count + 6, two)
