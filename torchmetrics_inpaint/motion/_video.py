@@ -33,7 +33,7 @@ def between(planes: Sequence[Array], bits: int, form: Form, device: torch.device
     stacked, backend = np.stack(planes), resolve_backend(backend, device)
     small, exact = (
         torch.from_numpy(values).to(device)
-        for values in ((stacked >> bits - 8).astype(np.uint8), stacked.astype(np.float32))
+        for values in (stacked if bits == 8 else (stacked >> bits - 8).astype(np.uint8), stacked.astype(np.float32))
     )
     stages, white = estimate_motion(small, 1, form, backend), 2**bits - 1
     made = predict(exact[:-1], exact[1:], white, stages, form, backend).add_(0.5).clamp_(0, white)

@@ -154,14 +154,14 @@ def predict(previous: Tensor, following: Tensor, white: float, stages: list[Stag
         steps = torch.arange(2 * stage.block, device=previous.device) + 0.5
         return torch.sin(steps * (torch.pi / len(steps))) ** form.taper
 
-    sums = previous.new_zeros((len(previous), previous.shape[1] + 1, *previous.shape[2:]))
-    blend(previous, following, stages[-1].vectors, ramp(stages[-1]), tolerance, sums)
-    made, luma = sums[:, :-1] / sums[:, -1:], sums[:, :: previous.shape[1]].contiguous()
-    lumas = previous[:, :1].contiguous(), following[:, :1].contiguous()
+    (count, channels, height, width), frames = previous.shape, (previous.contiguous(), following.contiguous())
+    sums = previous.new_zeros((count, 1 + channels, height, width))
+    blend(*frames, stages[-1].vectors, ramp(stages[-1]), tolerance, channels, sums)
+    sums[:, 2:].div_(sums[:, :1])
     for stage, trust in zip(stages[-2::-1], _TRUST[: form.hypotheses - 1], strict=False):
-        blend(*lumas, stage.vectors * trust, ramp(stage), tolerance, luma)
-    made[:, 0] = luma[:, 0] / luma[:, 1]
-    return made
+        blend(*frames, stage.vectors * trust, ramp(stage), tolerance, 1, sums)
+    sums[:, 1].div_(sums[:, 0])
+    return sums[:, 1:]
 
 
 def predict_rgb(previous: Tensor, following: Tensor, stages: list[Stage], form: Form, backend: str) -> Tensor:

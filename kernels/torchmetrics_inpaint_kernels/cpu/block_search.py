@@ -10,7 +10,8 @@ from ..schedule import CANDIDATE_STEPS, FORBIDDEN
 from .runtime import Array, array, grain_for, helper, kernel, run
 from .simd import sad_8x8, sad_8x16
 
-_REMEMBERED = 64
+_REMEMBERED = np.uint64(64)
+_UNKNOWN = 1 << 62
 
 
 @helper
@@ -70,6 +71,10 @@ def _error(previous: Array, following: Array, n: int, top: int, left: int, dy: i
         (plane + ((y - dy) >> half)) * wide + ((x - dx) >> half),
         (plane + ((y + dy) >> half)) * wide + ((x + dx) >> half),
     )
+    if window == 8:
+        cb, cr = tall * wide, 2 * tall * wide
+        chroma = sad_8x8(previous, a + cb, following, b + cb, wide) + sad_8x8(previous, a + cr, following, b + cr, wide)
+        return int(sad_8x8(previous, a, following, b, wide) + 2 * chroma)
     total = 0
     for channel in range(3):
         sad = 0
@@ -85,11 +90,13 @@ def _error(previous: Array, following: Array, n: int, top: int, left: int, dy: i
 @helper
 def _known_error(previous: Array, following: Array, place: Any, dy: int, dx: int, grid: Any, known: Array) -> int:
     """A block's candidates keep arriving at the same vectors, so its errors are remembered."""
-    slot, key = np.uint64((dy & 7) * 8 + (dx & 7)), dy * 65536 + dx
-    if known[slot, 0] != place[3] or known[slot, 1] != key:
-        known[slot, 0], known[slot, 1] = place[3], key
-        known[slot, 2] = _error(previous, following, place[0], place[1], place[2], dy, dx, grid)
-    return int(known[slot, 2])
+    slot, key = np.uint64((dy & 7) * 8 + (dx & 7)), (place[3] << 32) + dy * 65536 + dx
+    if known[slot] != key:
+        known[slot], known[slot + _REMEMBERED] = (
+            key,
+            _error(previous, following, place[0], place[1], place[2], dy, dx, grid),
+        )
+    return int(known[slot + _REMEMBERED])
 
 
 @helper
@@ -98,7 +105,7 @@ def _place(shape: Any, grid: Any, n: int, row: int, column: int) -> Any:
     block, window, margin, _ = grid
     top = min(max(row * block - (window - block) // 2, 0), shape[3] - 2 * margin - window) + margin
     left = min(max(column * block - (window - block) // 2, 0), shape[4] - 2 * margin - window) + margin
-    return n, top, left, (n * shape[3] + row) * shape[4] + column
+    return n, top, left, (n * (shape[3] // 8) + row) * (shape[4] // 8) + column
 
 
 @helper
@@ -106,18 +113,18 @@ def _descend_from(
     previous: Array, following: Array, place: Any, first_y: int, first_x: int, grid: Any, penalty: int, limit: int,
     known: Array,
 ) -> tuple[int, int, int]:  # fmt: skip
-    y, x, error = first_y, first_x, 0
-    for _ in range(max(limit, 1)):
-        best, lowest = 0, 1 << 62
-        for step in range(5 if limit else 1):
-            dy, dx = y + (step == 4) - (step == 3), x + (step == 2) - (step == 1)
-            own = _known_error(previous, following, place, dy, dx, grid, known)
-            cost = own + penalty * (abs(dy - first_y) + abs(dx - first_x))
-            if cost < lowest:
-                best, lowest, error = step, cost, own
-        if not best:
+    y, x, error = first_y, first_x, _known_error(previous, following, place, first_y, first_x, grid, known)
+    lowest = error
+    for _ in range(limit):
+        from_y, from_x = y, x
+        for dy, dx in ((y, x - 1), (y, x + 1), (y - 1, x), (y + 1, x)):
+            distance = penalty * (abs(dy - first_y) + abs(dx - first_x))
+            if distance < lowest:
+                own = _known_error(previous, following, place, dy, dx, grid, known)
+                if own + distance < lowest:
+                    y, x, lowest, error = dy, dx, own + distance, own
+        if y == from_y and x == from_x:
             break
-        y, x = y + (best == 4) - (best == 3), x + (best == 2) - (best == 1)
     return y, x, error
 
 
@@ -133,7 +140,7 @@ def _descend(
     limit: int,
     out: Array,
 ) -> None:
-    known = np.full((_REMEMBERED, 3), -1, np.int64)
+    known = np.full(2 * _REMEMBERED, _UNKNOWN)
     for item in range(start, stop):
         n, row = divmod(item, starts.shape[1])
         for column in range(starts.shape[2]):
@@ -192,9 +199,34 @@ def label_reliability(found: Tensor, bad_error: int, bad_roughness: int) -> Tens
 
 
 @helper
-def _cost(field: Array, n: int, row: int, column: int, dy: int, dx: int, error: int, weight: int) -> int:
-    roughness = _roughness(field, n, row, column, dy, dx)
+def _cost(around: Array, dy: int, dx: int, error: int, weight: int) -> int:
+    roughness = 0
+    for k in range(8):
+        roughness += abs(around[3 * k] - dy) + abs(around[3 * k + 1] - dx)
     return ((error + weight * roughness) << 16) + roughness
+
+
+@helper
+def _choose_block(
+    previous: Array, following: Array, place: Any, own: Any, around: Array, grid: Any, penalty: int, weight: int,
+    known: Array, tried: Array, best: Any,
+) -> Any:  # fmt: skip
+    """``around`` is flat: the labelled vectors of the eight neighbours, then of the ancestors."""
+    lowest, count = _cost(around, best[0], best[1], best[2], weight), 0
+    for k in range(len(tried)):
+        y, x = np.int64(own[0]), np.int64(own[1])
+        if around[3 * k + 2] >= own[2]:
+            y, x = np.int64(around[3 * k]), np.int64(around[3 * k + 1])
+        tried[np.uint64(count)], repeated = y * 65536 + x, False
+        for earlier in range(count):
+            repeated |= tried[earlier] == y * 65536 + x
+        if not repeated:
+            count += 1
+            found = _descend_from(previous, following, place, y, x, grid, penalty, CANDIDATE_STEPS, known)
+            cost = _cost(around, found[0], found[1], found[2], weight)
+            if cost < lowest:
+                lowest, best = cost, found
+    return best
 
 
 @kernel
@@ -202,37 +234,23 @@ def _choose(
     start: int, stop: int, previous: Array, following: Array, labelled: Array, ancestors: Array, grid: Any,
     penalty: int, weight: int, out: Array,
 ) -> None:  # fmt: skip
-    known, tried = np.full((_REMEMBERED, 3), -1, np.int64), np.empty(8 + ancestors.shape[3], np.int64)
+    known, tried = np.full(2 * _REMEMBERED, _UNKNOWN), np.empty(8 + ancestors.shape[3], np.int64)
+    around = np.empty(3 * len(tried), np.int32)
     for item in range(start, stop):
         n, row = divmod(item, out.shape[1])
+        labels, earlier, found = labelled[n], ancestors[n, row], out[n, row]
         for column in range(out.shape[2]):
-            place, own = _place(previous.shape, grid, n, row, column), labelled[n, row, column]
-            lowest, count = _cost(labelled, n, row, column, own[0], own[1], out[n, row, column, 2], weight), 0
-            for number in range(len(tried)):
-                if number < 8:
-                    j, i = _neighbour(out.shape, row, column, number)
-                    y, x, label = labelled[n, j, i, 0], labelled[n, j, i, 1], labelled[n, j, i, 2]
-                else:
-                    k = number - 8
-                    y, x, label = (
-                        ancestors[n, row, column, k, 0],
-                        ancestors[n, row, column, k, 1],
-                        ancestors[n, row, column, k, 2],
-                    )
-                y, x = (y, x) if label >= own[2] else (own[0], own[1])
-                tried[count], repeated = y * 65536 + x, False
-                for earlier in range(count):
-                    repeated |= tried[earlier] == tried[count]
-                if repeated:
-                    continue
-                count += 1
-                found = _descend_from(
-                    previous, following, place, np.int64(y), np.int64(x), grid, penalty, CANDIDATE_STEPS, known
-                )
-                cost = _cost(labelled, n, row, column, found[0], found[1], found[2], weight)
-                if cost < lowest:
-                    lowest = cost
-                    out[n, row, column, 0], out[n, row, column, 1], out[n, row, column, 2] = found
+            for k in range(8):
+                j, i = _neighbour(out.shape, row, column, k)
+                around[3 * k], around[3 * k + 1], around[3 * k + 2] = labels[j, i, 0], labels[j, i, 1], labels[j, i, 2]
+            for k in range(earlier.shape[1]):
+                for axis in range(3):
+                    around[24 + 3 * k + axis] = earlier[column, k, axis]
+            place = _place(previous.shape, grid, n, row, column)
+            own = labels[row, column, 0], labels[row, column, 1], labels[row, column, 2]
+            held = np.int64(found[column, 0]), np.int64(found[column, 1]), np.int64(found[column, 2])
+            best = _choose_block(previous, following, place, own, around, grid, penalty, weight, known, tried, held)
+            found[column, 0], found[column, 1], found[column, 2] = best
 
 
 def best_candidates(

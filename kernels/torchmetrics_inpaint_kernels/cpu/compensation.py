@@ -7,78 +7,113 @@ from torch import Tensor
 
 from ..schedule import FRACTIONS, TAPS, lanczos_taps
 from .runtime import Array, array, grain_for, helper, kernel, run
-from .simd import add_products_8, filter_8, prefetch
+from .simd import prefetch
+from .simd_rows import add_products_16, filter_8, filter_16
 
 _AHEAD = 16  # A row of blocks reads more streams than the hardware prefetches.
 
 
 @helper
-def _six(table: Array, shift: float) -> Any:
-    taps = table[int((shift - np.floor(shift)) * FRACTIONS + 0.5)]
+def _fraction(shift: float) -> int:
+    return int((shift - np.floor(shift)) * FRACTIONS + 0.5)
+
+
+@helper
+def _sinc(table: Array, shift: float) -> Any:
+    taps = table[_fraction(shift)]
     return taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
 
 
 @helper
-def _sample(
-    plane: Array,
-    top: int,
-    left: int,
-    dy: float,
-    dx: float,
-    taps: Array,
-    pitch: int,
-    count: int,
-    work: Array,
-    out: Array,
-) -> None:
-    (height, width), down, across, lines = plane.shape, _six(taps, dy), _six(taps, dx), work[1]
-    y, x = top - TAPS // 2 + int(np.floor(dy)), left - TAPS // 2 + int(np.floor(dx))
-    source, start, stride = plane, y * width + x, width
+def _linear(shift: float) -> Any:
+    share = np.float32(_fraction(shift) / FRACTIONS)
+    return np.float32(1) - share, share
+
+
+@helper
+def _copy_clamped(plane: Array, y: int, x: int, pitch: int, out: Array) -> None:
+    (height, width), same = plane.shape, (np.float32(1),)
+    for j in range(pitch - 1):
+        row = min(max(y + j, 0), height - 1)
+        for i in range(0, pitch, 8):
+            if 0 <= x + i <= width - 8:
+                filter_8(plane, row * width + x + i, 0, same, out, j * pitch + i)
+            else:
+                for k in range(i, i + 8):
+                    out[np.uint64(j * pitch + k)] = plane[np.uint64(row), np.uint64(min(max(x + k, 0), width - 1))]
+
+
+@helper
+def _sample(plane: Array, y: int, x: int, down: Any, across: Any, pitch: int, work: Array, out: Array) -> None:
+    """The window whose widest filter starts at ``(y, x)``. Rows 0 and 1 of ``work`` are used up."""
+    (height, width), lines, rows, skip = plane.shape, work[1], pitch - TAPS, (TAPS - len(down)) // 2
+    source, start, stride = plane, (y + skip) * width + x, width
     if not (0 <= y < height - pitch + 2 and 0 <= x <= width - pitch):
-        source, start, stride, window = work, 0, pitch, work[0]
-        for j in range(pitch - 1):
-            row = plane[min(max(y + j, 0), height - 1)]
-            for i in range(pitch):
-                window[np.uint64(j * pitch + i)] = row[np.uint64(min(max(x + i, 0), width - 1))]
+        _copy_clamped(plane, y, x, pitch, work[0])
+        source, start, stride = work, skip * pitch, pitch
     for j in range(pitch - 1):
         prefetch(plane, (y + j) * width + x + pitch + _AHEAD)
-    for j in range(pitch - TAPS):
-        for i in range(0, pitch, 8):
-            filter_8(source, start + j * stride + i, stride, down, lines, j * pitch + i)
-    for i in range(0, count, 8):
-        filter_8(lines, i, 1, across, out, i)
+    for i in range(0, pitch - 8, 16):
+        for j in range(rows):
+            filter_16(source, start + j * stride + i, stride, down, lines, j * pitch + i)
+    for j in range(rows):
+        filter_8(source, start + j * stride + pitch - 8, stride, down, lines, j * pitch + pitch - 8)
+    for i in range(0, rows * pitch, 16):
+        filter_16(lines, i + skip, 1, across, out, i)
+
+
+@helper
+def _window(
+    plane: Array, top: int, left: int, dy: float, dx: float, sharp: bool, taps: Array, pitch: int, work: Array,
+    out: Array,
+) -> None:  # fmt: skip
+    y, x = top - TAPS // 2 + int(np.floor(dy)), left - TAPS // 2 + int(np.floor(dx))
+    if sharp:
+        _sample(plane, y, x, _sinc(taps, dy), _sinc(taps, dx), pitch, work, out)
+    else:
+        _sample(plane, y, x, _linear(dy), _linear(dx), pitch, work, out)
+
+
+@helper
+def _in_frame(start: int, shift: float, size: int, count: int) -> tuple[int, int]:
+    first = start + int(np.ceil(shift - 0.5))
+    return min(max(-first, 0), count), min(max(size - first, 0), count)
+
+
+@helper
+def _stand_in(own: Array, other: Array, seen: Any, missing: Any, pitch: int, doubt: Array) -> None:
+    """Copy ``own`` over ``other`` within the rows and columns ``seen``, but outside those of ``missing``."""
+    (rows, columns), (its_rows, its_columns) = seen, missing
+    for j in range(rows[0], rows[1]):
+        left, right = its_columns if its_rows[0] <= j < its_rows[1] else (columns[1], columns[1])
+        for first, last in ((columns[0], min(left, columns[1])), (max(right, columns[0]), columns[1])):
+            for at in range(np.uint64(j * pitch + first), np.uint64(j * pitch + last)):
+                other[at], doubt[at] = own[at], 8
 
 
 @helper
 def _one_sided(
     top: int, left: int, dy: float, dx: float, size: Any, pitch: int, before: Array, after: Array, doubt: Array
 ) -> None:
-    back_y, back_x, on_y, on_x = np.ceil(-dy - 0.5), np.ceil(-dx - 0.5), np.ceil(dy - 0.5), np.ceil(dx - 0.5)
-    for j in range(pitch - TAPS):
-        rows = 0 <= top + j + back_y < size[0], 0 <= top + j + on_y < size[0]
-        for i in range(pitch - TAPS):
-            has_before, has_after = (
-                rows[0] & (0 <= left + i + back_x < size[1]),
-                rows[1] & (0 <= left + i + on_x < size[1]),
-            )
-            if has_before != has_after:
-                at = j * pitch + i
-                before[at] = after[at] = before[at] if has_before else after[at]
-                doubt[at] = 8
+    count = pitch - TAPS
+    back = _in_frame(top, -dy, size[0], count), _in_frame(left, -dx, size[1], count)
+    on = _in_frame(top, dy, size[0], count), _in_frame(left, dx, size[1], count)
+    _stand_in(before, after, back, on, pitch, doubt)
+    _stand_in(after, before, on, back, pitch, doubt)
 
 
 @helper
 def _weigh(doubt: Array, ramps: Array, pitch: int, count: int, scale: Any, work: Array, out: Array) -> None:
     """Rows 2 and 3 of ``work`` hold the two windows."""
     one, length = np.float32(1), work.shape[1]
-    for i in range(0, count, 8):
-        filter_8(work, 2 * length + i, length, (one, -one), work, i)
-        filter_8(work, i, 0, (np.float32(0),), work, length + i)
-        add_products_8(work, work, i, work, length + i)
-    for i in range(0, count - 2 * pitch + 8, 8):
-        filter_8(work, length + i, pitch, (one, one, one), work, i)
-    for i in range(0, count - 2 * pitch, 8):
-        filter_8(work, i, 1, (scale, scale, scale), work, length + i)
+    for i in range(0, count, 16):
+        filter_16(work, 2 * length + i, length, (one, -one), work, i)
+        filter_16(work, i, 0, (np.float32(0),), work, length + i)
+        add_products_16(work, work, i, work, length + i)
+    for i in range(0, count - 2 * pitch + 16, 16):
+        filter_16(work, length + i, pitch, (one, one, one), work, i)
+    for i in range(0, count - 2 * pitch, 16):
+        filter_16(work, i, 1, (scale, scale, scale), work, length + i)
     mismatch, centres = work[1], doubt[pitch + 1 :]
     for i in range(count - 2 * pitch):
         out[i] = ramps[i] / (one + mismatch[i] + centres[i])
@@ -87,79 +122,74 @@ def _weigh(doubt: Array, ramps: Array, pitch: int, count: int, scale: Any, work:
 @helper
 def _add(values: Array, weights: Array, pitch: int, top: int, left: int, side: int, out: Array) -> None:
     first, last = max(left, 0), min(left + side, out.shape[1])
-    for y in range(max(top, 0), min(top + side, out.shape[0])):
-        at, to = (y - top) * pitch - left, y * out.shape[1]
-        prefetch(out, to + last + _AHEAD)
-        for x in range(first, last - 7, 8):
-            add_products_8(values, weights, at + x, out, to + x)
-        for x in range(last - (last - first) % 8, last):
-            out[y, x] += values[at + x] * weights[at + x]
+    rows, rest = range(max(top, 0), min(top + side, out.shape[0])), last - (last - first) % 16
+    for x in range(first, rest, 16):
+        for y in rows:
+            prefetch(out, y * out.shape[1] + x + side + _AHEAD)
+            add_products_16(values, weights, (y - top) * pitch + x - left, out, y * out.shape[1] + x)
+    for x in range(rest, last):
+        for y in rows:
+            at = np.uint64((y - top) * pitch + x - left)
+            out[np.uint64(y), np.uint64(x)] += values[at] * weights[at]
+
+
+@helper
+def _block(
+    previous: Array, following: Array, top: int, left: int, dy: float, dx: float, taps: Array, ramps: Array,
+    pitch: int, scale: Any, channels: int, work: Array, sums: Array,
+) -> None:  # fmt: skip
+    (_, height, width), side, half = previous.shape, pitch - TAPS - 2, np.float32(0.5)
+    before, after, doubt, weights, ones = work[2], work[3], work[4], work[5], work[6]
+    near_edge = scale > 0 and (
+        min(top, height - top - side) <= abs(dy) + 2 or min(left, width - left - side) <= abs(dx) + 2
+    )
+    for channel in range(channels):
+        _window(previous[channel], top, left, -dy, -dx, channel == 0, taps, pitch, work, before)
+        _window(following[channel], top, left, dy, dx, channel == 0, taps, pitch, work, after)
+        if near_edge:
+            _one_sided(top - 1, left - 1, dy, dx, (height, width), pitch, before, after, doubt)
+        if channel == 0:
+            _weigh(doubt, ramps, pitch, (side + 2) * pitch, scale, work, weights)
+            _add(ones, weights, pitch, top, left, side, sums[0])
+        for k in range(0, side * pitch, 16):
+            filter_16(before, pitch + 1 + k, work.shape[1], (half, half), work, k)
+        _add(work[0], weights, pitch, top, left, side, sums[channel + 1])
+    for k in range(len(doubt) if near_edge else 0):
+        doubt[k] = 0
 
 
 @kernel
 def _compensate(
-    start: int,
-    stop: int,
-    previous: Array,
-    following: Array,
-    vectors: Array,
-    taps: Array,
-    ramp: Array,
-    tolerance: float,
-    parity: int,
-    sums: Array,
-) -> None:
+    start: int, stop: int, previous: Array, following: Array, vectors: Array, taps: Array, ramp: Array,
+    tolerance: float, channels: int, parity: int, sums: Array,
+) -> None:  # fmt: skip
     """Work items are every other row of blocks, whose windows do not overlap."""
-    (_, channels, height, width), (_, rows, columns, _) = previous.shape, vectors.shape
+    (height, width), (_, rows, columns, _) = previous.shape[2:], vectors.shape
     side, block, pitch = len(ramp), len(ramp) // 2, len(ramp) + TAPS + 2
-    count, scale = (side + 2) * pitch, np.float32(1 / (9 * tolerance**2) if tolerance else 0)
-    ramps = np.zeros((pitch + 4, pitch), np.float32)
+    scale = np.float32(1 / (9 * tolerance**2) if tolerance else 0)
+    ramps = np.zeros((pitch, pitch), np.float32)
     ramps[:side, :side] = ramp.reshape(-1, 1) * ramp
-    work = np.zeros((6, count + TAPS * pitch + 64), np.float32)
-    before, after, doubt, weights, flat_ramps = work[2], work[3], work[4], work[5], ramps.ravel()
-    ones, half = np.ones(count, np.float32), np.float32(0.5)
+    length = pitch * pitch + 80
+    spare = np.zeros(7 * length + 16, np.float32)
+    aligned = -np.int64(spare.ctypes.data // 4) % 16  # A vector that straddles two cache lines costs double.
+    work, flat_ramps = spare[aligned : aligned + 7 * length].reshape(7, length), ramps.ravel()
+    work[6] = 1
     for item in range(start, stop):
         n, pair = divmod(item, (rows + 3) // 2)
-        row = 2 * pair + parity - 1
+        row, before, after, out = 2 * pair + parity - 1, previous[n], following[n], sums[n]
         for column in range(-1, columns + 1 if row <= rows else -1):
-            top, left, j, i = (
-                row * block - block // 2,
-                column * block - block // 2,
-                min(max(row, 0), rows - 1),
-                min(max(column, 0), columns - 1),
-            )
-            if top >= height or left >= width or min(top, left) + side <= 0:
-                continue
-            dy, dx = vectors[n, j, i, 0], vectors[n, j, i, 1]
-            near_edge = tolerance > 0 and (
-                min(top, height - top - side) <= abs(dy) + 2 or min(left, width - left - side) <= abs(dx) + 2
-            )
-            for channel in range(channels):
-                _sample(previous[n, channel], top, left, -dy, -dx, taps, pitch, count, work, before)
-                _sample(following[n, channel], top, left, dy, dx, taps, pitch, count, work, after)
-                if near_edge:
-                    _one_sided(top - 1, left - 1, dy, dx, (height, width), pitch, before, after, doubt)
-                if channel == 0:
-                    _weigh(doubt, flat_ramps, pitch, count, scale, work, weights)
-                    _add(ones, weights, pitch, top, left, side, sums[n, channels])
-                for k in range(0, side * pitch, 8):
-                    filter_8(before, pitch + 1 + k, work.shape[1], (half, half), work, k)
-                _add(work[0], weights, pitch, top, left, side, sums[n, channel])
-            if near_edge:
-                doubt[:] = 0
+            top, left = row * block - block // 2, column * block - block // 2
+            if top < height and left < width and min(top, left) + side > 0:
+                j, i = min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)
+                dy, dx = vectors[n, j, i, 0], vectors[n, j, i, 1]
+                _block(before, after, top, left, dy, dx, taps, flat_ramps, pitch, scale, channels, work, out)
 
 
 def compensate(
-    previous: Tensor, following: Tensor, vectors: Tensor, ramp: Tensor, tolerance: float, sums: Tensor
+    previous: Tensor, following: Tensor, vectors: Tensor, ramp: Tensor, tolerance: float, channels: int, sums: Tensor
 ) -> None:
-    taps = array(lanczos_taps(sums.device))
-    arguments = array(previous), array(following), array(vectors), taps, array(ramp), float(tolerance)
+    frames, taps = (array(previous), array(following)), array(lanczos_taps(sums.device))
+    arguments = *frames, array(vectors), taps, array(ramp), float(tolerance), channels
+    count, grain = len(sums) * ((vectors.shape[1] + 3) // 2), grain_for(8 * len(ramp) * sums.shape[3])
     for parity in (0, 1):
-        run(
-            _compensate,
-            len(sums) * ((vectors.shape[1] + 3) // 2),
-            *arguments,
-            parity,
-            sums.numpy(),
-            grain=grain_for(8 * len(ramp) * sums.shape[3]),
-        )
+        run(_compensate, count, *arguments, parity, sums.numpy(), grain=grain)

@@ -1,12 +1,11 @@
 """Thumbnails, and error surfaces of blocks."""
 
-import functools
-
 import numpy as np
 import torch
 from torch import Tensor
 
-from .runtime import Array, array, grain_for, kernel, run
+from .runtime import Array, array, grain_for, helper, kernel, run
+from .simd_rows import add_block_ssd_16
 
 
 @kernel
@@ -32,35 +31,41 @@ def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
     return out
 
 
-@functools.partial(kernel, fastmath={"contract"})  # The sums are small integers, so fusing changes none.
+@helper
+def _square(plane: Array, top: int, left: int, side: int, out: Array) -> None:
+    height, width = plane.shape
+    for j in range(side):
+        y, to = np.uint64(min(max(top + j, 0), height - 1)), np.uint64(j * side)
+        if 0 <= left <= width - side:
+            for i in range(np.uint64(side)):
+                out[to + i] = plane[y, np.uint64(left) + i]
+        else:
+            for i in range(side):
+                out[to + np.uint64(i)] = plane[y, np.uint64(min(max(left + i, 0), width - 1))]
+
+
+@kernel
 def _block_errors(
     start: int, stop: int, a: Array, b: Array, corners: Array, guesses: Array, side: int, out: Array
 ) -> None:
-    """The area is one flat row, so that each pixel of the block meets all its offsets in one vectorised loop."""
-    (_, height, width), count = a.shape, out.shape[2]
-    pitch = side + count - 1
-    length = (count * pitch + 31) // 32 * 32
-    area, sums = np.zeros(side * pitch + length, np.float32), np.empty(length, np.float32)
-    own = np.empty(side, np.float32)
+    """The area is one flat row, so that offsets fill whole vectors. The sums are integers, exact in any order."""
+    count, pitch = out.shape[2], side + out.shape[2] - 1
+    length = (count - 1) * pitch + count
+    area, sums = np.zeros(pitch * pitch + 16, np.float32), np.empty(length + 16, np.float32)
+    own = np.empty(64, np.float32)
     for item in range(start, stop):
         n, k = divmod(item, len(corners))
-        top, left = corners[k, 0] + guesses[n, k, 0] - count // 2, corners[k, 1] + guesses[n, k, 1] - count // 2
-        for j in range(pitch):
-            row = b[n, min(max(top + j, 0), height - 1)]
-            for i in range(pitch):
-                area[j * pitch + i] = row[np.uint64(min(max(left + i, 0), width - 1))]
+        top, left, errors = corners[k, 0], corners[k, 1], out[n, k]
+        _square(b[n], top + guesses[n, k, 0] - count // 2, left + guesses[n, k, 1] - count // 2, pitch, area)
         sums[:] = 0
-        for j in range(side):
-            for i in range(side):
-                own[i] = a[n, min(max(corners[k, 0] + j, 0), height - 1), min(max(corners[k, 1] + i, 0), width - 1)]
-            for i in range(0, side, 4):
-                shifted, p, q, r, s = area[j * pitch + i :], own[i], own[i + 1], own[i + 2], own[i + 3]
-                for x in range(length):
-                    near = sums[x] + (shifted[x] - p) ** 2 + (shifted[x + 1] - q) ** 2
-                    sums[x] = near + (shifted[x + 2] - r) ** 2 + (shifted[x + 3] - s) ** 2
+        for j in range(0, side, 8):
+            for i in range(0, side, 8):
+                _square(a[n], top + j, left + i, 8, own)
+                for x in range(0, length, 16):
+                    add_block_ssd_16(area, j * pitch + i + x, pitch, own, sums, x)
         for dy in range(count):
             for dx in range(count):
-                out[n, k, dy, dx] = sums[dy * pitch + dx] * np.float32(1 / side**2)
+                errors[dy, dx] = sums[np.uint64(dy * pitch + dx)] * np.float32(1 / side**2)
 
 
 def block_errors(a: Tensor, b: Tensor, corners: Tensor, guesses: Tensor, side: int, radius: int) -> Tensor:

@@ -16,7 +16,7 @@ _I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
 _ROW_BYTES = 32
 
 
-def _address(context: Any, builder: Any, kind: Any, values: Any, offset: Any) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, values: Any, offset: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, values).data, [offset])
 
 
@@ -24,13 +24,13 @@ def _load(builder: Any, address: Any, element: Any, lanes: int) -> Any:
     return builder.load(builder.bitcast(address, ir.VectorType(element, lanes).as_pointer()), align=1)
 
 
-def _pick(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
+def pick(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes)))
 
 
 def _total(builder: Any, vector: Any, add: Any) -> Any:
     while (lanes := vector.type.count) > 1:
-        vector = add(_pick(builder, vector, range(lanes // 2)), _pick(builder, vector, range(lanes // 2, lanes)))
+        vector = add(pick(builder, vector, range(lanes // 2)), pick(builder, vector, range(lanes // 2, lanes)))
     return builder.extract_element(vector, _I32(0))
 
 
@@ -40,7 +40,7 @@ def _weighted_ssd(rows: Sequence[int], weights: Sequence[int]) -> Any:
     padded = [*weights, *[0] * (lanes - len(weights))]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        corners = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
+        corners = [address_of(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
         narrow, wide = ir.VectorType(_I16, lanes), ir.VectorType(_I32, lanes)
         plain = max(weights) == 1
         total = ir.Constant(ir.VectorType(_I32, lanes // 2), None)
@@ -50,7 +50,7 @@ def _weighted_ssd(rows: Sequence[int], weights: Sequence[int]) -> Any:
             weighted = builder.mul(difference, ir.Constant(narrow, padded))
             squares = builder.mul(builder.sext(weighted if plain else difference, wide), builder.sext(weighted, wide))
             # Widen, multiply and add pairs is one instruction on x86.
-            even, odd = (_pick(builder, squares, range(i, lanes, 2)) for i in (0, 1))
+            even, odd = (pick(builder, squares, range(i, lanes, 2)) for i in (0, 1))
             total = builder.add(total, builder.add(even, odd))
         return builder.sext(_total(builder, total, builder.add), ir.IntType(64))
 
@@ -72,7 +72,7 @@ ssd_5x5_textured = _weighted_ssd(range(5), [2, 2, 2, 25, 25] * 5)
 @intrinsic
 def prefetch(typing: Any, values: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature.args[0], *arguments), _I8.as_pointer())
+        address = builder.bitcast(address_of(context, builder, signature.args[0], *arguments), _I8.as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
@@ -87,7 +87,7 @@ def patch_sums(typing: Any, a: Any, a_offset: Any, a_stride: Any, b: Any, b_offs
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         element = context.get_value_type(a.dtype)
-        starts = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 3)]
+        starts = [address_of(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 3)]
         strides = arguments[2], arguments[5]
 
         def load(row: int, column: int, lanes: int) -> list[Any]:
@@ -100,7 +100,7 @@ def patch_sums(typing: Any, a: Any, a_offset: Any, a_stride: Any, b: Any, b_offs
             sums = [ir.Constant(ir.VectorType(element, lanes), None)] * 4
             for row in range(9):
                 pair = load(row, column, lanes)
-                s, d = builder.fsub(builder.fadd(*pair), _pick(builder, centre, [0] * lanes)), builder.fsub(*pair)
+                s, d = builder.fsub(builder.fadd(*pair), pick(builder, centre, [0] * lanes)), builder.fsub(*pair)
                 terms = s, builder.fmul(s, s), d, builder.fmul(d, d)
                 sums = [builder.fadd(total, term) for total, term in zip(sums, terms, strict=True)]
             parts.append([_total(builder, total, builder.fadd) for total in sums])
@@ -123,10 +123,10 @@ def patch_projections(typing: Any, pixels: Any, offset: Any, stride: Any) -> Any
 
         def products(a: Any, b: Any) -> Any:
             full = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
-            return builder.add(*(_pick(builder, full, range(i, _ROW_BYTES, 2)) for i in (0, 1)))
+            return builder.add(*(pick(builder, full, range(i, _ROW_BYTES, 2)) for i in (0, 1)))
 
         flat, slope, curve = (1, 1, 1), (1, 0, -1), (1, -2, 1)
-        address, rows = _address(context, builder, signature.args[0], arguments[0], arguments[1]), []
+        address, rows = address_of(context, builder, signature.args[0], arguments[0], arguments[1]), []
         for _ in range(9):
             rows.append(
                 builder.mul(builder.zext(_load(builder, address, _I8, _ROW_BYTES), narrow), constant(flat, flat))
@@ -151,7 +151,7 @@ def patch_projections(typing: Any, pixels: Any, offset: Any, stride: Any) -> Any
 @intrinsic
 def atomic_min(typing: Any, values: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature.args[0], arguments[0], arguments[1])
+        address = address_of(context, builder, signature.args[0], arguments[0], arguments[1])
         builder.atomic_rmw("min", address, arguments[2], "monotonic")
         return context.get_dummy_value()
 
@@ -168,7 +168,7 @@ def nonzero_bits(typing: Any, values: Any, offset: Any) -> Any:
     """A bit for each of 64 bytes, the first lowest."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        loaded = _load(builder, _address(context, builder, signature.args[0], *arguments), _I8, 64)
+        loaded = _load(builder, address_of(context, builder, signature.args[0], *arguments), _I8, 64)
         return builder.bitcast(builder.icmp_unsigned("!=", loaded, ir.Constant(loaded.type, None)), ir.IntType(64))
 
     return types.uint64(values, types.int64), generate
@@ -178,7 +178,7 @@ def _sad(width: int) -> Any:
     """Make ``sad(a, a_offset, b, b_offset, stride)`` over eight rows of this width."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        corners = [_address(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
+        corners = [address_of(context, builder, signature.args[i], arguments[i], arguments[i + 1]) for i in (0, 2)]
         wide, total = ir.VectorType(_I32, width), None
         absolute = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(wide, [wide, ir.IntType(1)]), f"llvm.abs.v{width}i32"
@@ -201,40 +201,3 @@ def _sad(width: int) -> Any:
 
 
 sad_8x8, sad_8x16 = _sad(8), _sad(16)
-
-
-def _eight_floats(context: Any, builder: Any, kind: Any, values: Any, offset: Any) -> Any:
-    vector = ir.VectorType(ir.FloatType(), 8)
-    return builder.bitcast(_address(context, builder, kind, values, offset), vector.as_pointer())
-
-
-@intrinsic
-def filter_8(typing: Any, values: Any, offset: Any, step: Any, taps: Any, out: Any, to: Any) -> Any:
-    """Eight outputs of a float32 filter whose taps are a tuple. Loops this short are not vectorised by themselves."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        at, terms = arguments[1], []
-        for tap in cgutils.unpack_tuple(builder, arguments[3]):
-            loaded = builder.load(_eight_floats(context, builder, signature.args[0], arguments[0], at), align=4)
-            spread = _pick(builder, builder.insert_element(ir.Constant(loaded.type, None), tap, _I32(0)), [0] * 8)
-            terms.append(builder.fmul(loaded, spread, flags=["contract"]))
-            at = builder.add(at, arguments[2])
-        total = functools.reduce(lambda a, b: builder.fadd(a, b, flags=["contract"]), terms)
-        builder.store(total, _eight_floats(context, builder, signature.args[4], *arguments[4:]), align=4)
-        return context.get_dummy_value()
-
-    return types.void(values, types.int64, types.int64, taps, out, types.int64), generate
-
-
-@intrinsic
-def add_products_8(typing: Any, values: Any, weights: Any, offset: Any, out: Any, to: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = [
-            _eight_floats(context, builder, signature.args[i], arguments[i], arguments[j])
-            for i, j in ((0, 2), (1, 2), (3, 4))
-        ]
-        value, weight, held = (builder.load(place, align=4) for place in places)
-        builder.store(builder.fadd(held, builder.fmul(value, weight)), places[2], align=4)
-        return context.get_dummy_value()
-
-    return types.void(values, weights, types.int64, out, types.int64), generate
