@@ -82,19 +82,20 @@ def _errors(case: Sequence[Tensor], exact: dict[str, Tensor], search: str, seeds
 
 @click.command("accuracy")
 @click.option("--clip", "clips", multiple=True, type=Path, help="A video to add to the packaged footage.")
-@click.option("--full-hd", type=Path, help="Measure only this video, at 1080p, on sampled patches.")
+@click.option("--sampled", type=Path, help="Measure only this video, on sampled patches, as suits a large or long one.")
+@click.option("--full-hd", is_flag=True, help="At 1080p rather than 432x240.")
 @click.option("--frames", default=8)
 @click.option("--seeds", default=3)
-def main(clips: Sequence[Path], full_hd: Path | None, frames: int, seeds: int) -> None:
+def main(clips: Sequence[Path], sampled: Path | None, full_hd: bool, frames: int, seeds: int) -> None:
     """Table each search setting's error, spread over seeds and time, on real clips with three kinds of fill."""
     print_hardware()
     rows, results, exact_times = [], {search: [] for search in SEARCHES[:3]}, []
-    for shot in [full_hd] if full_hd else [*footage.SHOTS, *clips]:
+    for shot in [sampled] if sampled else [*footage.SHOTS, *clips]:
         video = footage.shot(shot, frames, footage.FULL_HD if full_hd else footage.SMALL)
         hole, row = footage.moving_hole(video), [Path(shot).stem]
         for fill in footage.FILLS:
             case, exact = (footage.flawed(video, hole, fill), video, hole), {}
-            if full_hd:
+            if sampled:
                 row.append(" ".join(f"{error:+.1%}" for error in sampled_errors(*case).values()))
                 continue
             exact_times.append(
@@ -106,7 +107,7 @@ def main(clips: Sequence[Path], full_hd: Path | None, frames: int, seeds: int) -
         rows.append(row)
     print(f"Default search, seed 0: the errors of {', '.join(NAMES)}.")
     print_table(("Clip", *footage.FILLS), rows)
-    if not full_hd:
+    if not sampled:
         rows = []
         for search, found in results.items():
             errors, times = (np.array(part) for part in zip(*found, strict=True))

@@ -119,7 +119,7 @@ def main(clip: Path | None, device: str, sizes: list[str], repeats: int) -> None
         rows = _metric_rows(preds / 255, target / 255, mask, repeats) + _companion_rows(
             preds[:8], target[:8], mask[:8], repeats
         )
-        rows += [_backend_row(preds[:2], target[:2], mask[:2])] if size == footage.SMALL or device != "cpu" else []
+        rows.append(_backend_row(preds[:2], target[:2], mask[:2]))
         print_ratios("{}x{}, per frame, {} frames".format(*size, len(video)), rows)
         errors = ", ".join(f"{name} {error:+.2%}" for name, error in sampled_errors(preds, target, mask).items())
         print(f"Default search against exact, on sampled patches: {errors}\n")

@@ -79,6 +79,8 @@ def in_a_process(*arguments: object) -> tuple[float, float, float]:
         "print(*resource.getrusage(resource.RUSAGE_CHILDREN))"
     )
     start = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, "-c", waiter, sys.executable, *map(str, arguments)], text=True)
+    command = [sys.executable, "-c", waiter, sys.executable, *map(str, arguments)]
+    # An installed package has its bytecode, so this one may keep its own.
+    printed = subprocess.check_output(command, text=True, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
     usage = resource.struct_rusage(tuple(map(float, printed.split())))
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, _gigabytes(usage)

@@ -65,7 +65,7 @@ def entry_places(entries: Tensor, height: int, width: int) -> Tensor:
 
 
 def table_size(patches: int) -> int:
-    return 1 << min(max(patches.bit_length() - 1, 10), 21)
+    return 1 << min(max(patches.bit_length() - 1, 10), 20)
 
 
 def build_index(pixels: Tensor, length: int, stride: int, size: int) -> Tensor:

@@ -7,7 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from ..gradients import differentiable
-from .runtime import Array, array, grain_for, helper, kernel, mirror, run, unravel
+from .runtime import Array, array, count_below, grain_for, helper, kernel, mirror, run, unravel
 from .simd import patch_sums
 
 _SAME_PLACE = np.zeros((0, 4), np.int32)
@@ -188,7 +188,7 @@ def _backward(
 ) -> None:  # fmt: skip
     """Work items are frames of ``a``."""
     area = a.shape[1] * a.shape[2]
-    part = slice(np.searchsorted(points, start * area), np.searchsorted(points, stop * area))
+    part = slice(count_below(points, start * area), count_below(points, stop * area))
     spare = np.empty((2, 81), a.dtype)
     _backward_range(
         a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, upstream[part], sign, out

@@ -129,3 +129,13 @@ def unravel(point: int, height: int, width: int) -> tuple[int, int, int]:
     row, x = divide(point, width)
     frame, y = divide(row, height)
     return frame, y, x
+
+
+@helper
+def count_below(values: Array, limit: int) -> int:
+    """``np.searchsorted``, which would make loading a cached kernel import SciPy."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[middle] < limit else (low, middle)
+    return low

@@ -33,7 +33,7 @@ def _filter(lanes: int) -> Any:
                 terms.append(builder.fmul(loaded, _repeated(builder, tap, lanes), flags=["contract"]))
                 at = builder.add(at, arguments[2])
             total = functools.reduce(lambda a, b: builder.fadd(a, b, flags=["contract"]), terms)
-            builder.store(total, _floats(context, builder, signature.args[4], *arguments[4:], lanes), align=4)
+            builder.store(total, _floats(context, builder, out, arguments[4], arguments[5], lanes), align=4)
             return context.get_dummy_value()
 
         return types.void(values, types.int64, types.int64, taps, out, types.int64), generate
@@ -63,7 +63,11 @@ def add_block_ssd_16(typing: Any, area: Any, at: Any, pitch: Any, block: Any, ou
     """Add the SSD between a block of 64 values and 8x8 of the area, at 16 places in a row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start, number, place = arguments[1], arguments[1].type, _floats(context, builder, out, *arguments[4:], 16)
+        start, number, place = (
+            arguments[1],
+            arguments[1].type,
+            _floats(context, builder, out, arguments[4], arguments[5], 16),
+        )
         sums = [builder.load(place, align=4), *[ir.Constant(ir.VectorType(ir.FloatType(), 16), None)] * 3]
         for j in range(8):
             for i in range(8):

@@ -12,7 +12,7 @@ from torch import Tensor
 from ..schedule import GROUP, Round, device_table
 from .patch_index import mix, patch_offset
 from .patchmatch import confine, limits, shake, volume_ssd
-from .runtime import Array, array, divide, empty, helper, kernel, run, unravel
+from .runtime import Array, array, count_below, divide, empty, helper, kernel, run, unravel
 from .simd import ssd_9x9
 
 _BLOCK, _PERFECT = 1024, -1
@@ -105,8 +105,8 @@ def _round(
         for number in range(len(moves)):
             move = moves[number]
             step = (move[0] * slots.shape[1] + move[1]) * slots.shape[2] + move[2]
-            low = np.searchsorted(places, points[first] + step)
-            near = flat_sources[6 * low : 6 * np.searchsorted(places, points[last - 1] + step + 1)]
+            low = count_below(places, points[first] + step)
+            near = flat_sources[6 * low : 6 * count_below(places, points[last - 1] + step + 1)]
             count = _list_offers(near, first, last, shape, flat_slots, salt, move, number, space, held, tried, offers)
             _measure(query, reference, points[first:], offers[: 6 * count], space, held, out[first:])
         for i in range(np.uint64(first), np.uint64(last)):
