@@ -13,10 +13,13 @@ from skimage.metrics import structural_similarity
 from torchmetrics_inpaint import PatchMatch, Pyramid, SSIMMap, evaluate, functional, prepare_target
 from torchmetrics_inpaint._catalog import HEADLINE, METRICS
 from torchmetrics_inpaint.io import read_mask, read_video
-from torchmetrics_inpaint.ops import search
+from torchmetrics_inpaint.ops import patchmatch, search
 from torchmetrics_inpaint.ops.backends import fused
 from torchmetrics_inpaint.ops.borders import unpad_pixels
 from torchmetrics_inpaint.ops.convert import to_pixels
+from torchmetrics_inpaint.ops.likeness import line_up
+from torchmetrics_inpaint.ops.patch_index import patch_features
+from torchmetrics_inpaint.ops.patches import Space
 from torchmetrics_inpaint.ops.pyramid import pyr_down_pixels
 
 from . import oracle
@@ -119,6 +122,19 @@ def test_default_search_is_close_to_exact(fill):
     found, exact = (evaluate(*case, names, search=setting).scores for setting in ("default", "exact"))
     for name, limit in names.items():
         assert float(found[name]) == pytest.approx(float(exact[name]), rel=limit)
+
+
+def test_patches_that_look_alike_share_matches_but_only_within_a_group_of_frames(backend):
+    frames = torch.rand(9, 3, 9, 9)
+    frames[3] = frames[8] = frames[7]
+    pixels, space, points = to_pixels(frames, 0, 1), Space(9, 9), torch.arange(9) * 81 + 40
+    matches = torch.tensor([[7 * (frame == 7), 4 * (frame == 7), 4 * (frame == 7), 0] for frame in range(9)]).int()
+    field = patchmatch.rescore(pixels, pixels, points, matches, space)
+    lineup = line_up(patch_features(pixels, points), points, (9, 9, 9), space, backend)
+    share = fused(patchmatch.share_round, backend)
+    better, fresh = share(pixels, pixels, points, lineup, field, torch.zeros(9, dtype=torch.bool), (1, 8), space)
+    assert better[3].tolist() == [7, 4, 4, 0] and fresh[3]
+    assert torch.equal(better[8], field[8]) and field[8, 3] > 0 and not fresh[8]
 
 
 def test_space_time_search_is_close_to_exact():

@@ -27,7 +27,7 @@ def compare_with_tensor_path(device, shape, **options):
 
 def interpret():
     check_parity("triton", torch.device("cpu"))
-    search.EFFORTS["fast"], search._SETTLING = search.Effort((1, 0, 0, 0, 0), (1,) * 5, 0, (1, 0, 0, 0, 0)), ()
+    search.EFFORTS["fast"] = search.Effort((1, 0, 0, 0, 0), (1,) * 5, 0, (1, 0, 0, 0, 0), 0)
     compare_with_tensor_path("cpu", (1, 2, 3, 7, 9), search="fast")
 
 

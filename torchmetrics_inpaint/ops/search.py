@@ -40,7 +40,6 @@ SPREAD = (
 SHARES = ((1, 3), (2, 5), (1, 4), (2, 8))
 
 _CYCLE, _WINDOW_CYCLE = ("explore", "spread", "share", "spread", "share"), ("explore", "spread")
-_SETTLING = 7 * ("spread",)  # Few matches are fresh by then, so these rounds cost little.
 TOUCH_UP = ("explore", *4 * ("spread",))
 
 
@@ -53,18 +52,20 @@ class Effort:
         strides: Of the patches that its index holds.
         full_window: The largest radius at which the previous frame is searched in full.
         window_cycles: Of a search in a larger window.
+        settling: Rounds of spreading that end either search. Few matches are fresh by then, so they cost little.
     """
 
     cycles: tuple[int, ...]
     strides: tuple[int, ...]
     full_window: int
     window_cycles: tuple[int, ...]
+    settling: int
 
 
 EFFORTS = {
-    "fast": Effort((0, 1, 1, 2, 1), (4, 3, 2, 1, 1), 6, (1, 1, 2, 2, 2)),
-    "default": Effort((1, 3, 5, 5, 2), (3, 2, 1, 1, 1), 24, (2, 7, 12, 12, 8)),
-    "thorough": Effort((8, 28, 48, 48, 16), (1, 1, 1, 1, 1), 48, (16, 48, 64, 64, 32)),
+    "fast": Effort((1, 1, 1, 2, 1), (4, 3, 2, 1, 1), 6, (1, 1, 2, 2, 2), 1),
+    "default": Effort((1, 3, 5, 5, 2), (3, 2, 1, 1, 1), 24, (2, 7, 12, 12, 8), 7),
+    "thorough": Effort((8, 28, 48, 48, 16), (1, 1, 1, 1, 1), 48, (16, 48, 64, 64, 32), 7),
 }
 
 
@@ -123,7 +124,8 @@ class Searcher:
         start = Matches(self.slots(query, points), field)
         effort = EFFORTS[self.search]
         cycles = _WINDOW_CYCLE * effort.window_cycles[level] if space.radius else _CYCLE * effort.cycles[level]
-        return self.refine(query, reference, points, start, space, level, cycles + _SETTLING, lookup)
+        rounds = cycles + ("spread",) * effort.settling
+        return self.refine(query, reference, points, start, space, level, rounds, lookup)
 
     def refine(
         self,
