@@ -30,6 +30,7 @@ def _with_threads(count: int, work: Callable[[], object]) -> None:
 def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> list[Row]:
     from pytorch_msssim import ms_ssim
 
+    as_bytes, (preds, target) = (preds, target), (preds / 255, target / 255)
     lumas = [to_luma(clip, 0, 1, torch.float32)[:, None] for clip in (preds, target)]
     ours = functools.partial(evaluate, preds, target, layout="TCHW")
 
@@ -43,6 +44,7 @@ def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> l
         "headline": lambda: ours(mask),
         "fast": lambda: ours(mask, search="fast"),
         "ms_dssim": lambda: ours(mask, "ms_dssim"),
+        "bytes": lambda: evaluate(*as_bytes, mask, "ms_dssim", layout="TCHW"),
         "whole": lambda: ours(torch.ones_like(mask), "ms_dssim"),
         "loss": lambda: MSDSSIMLoss(layout="TCHW")(preds.detach().requires_grad_(), target, mask).backward(),
         "one thread": lambda: _with_threads(1, lambda: ours(mask)),
@@ -60,6 +62,7 @@ def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> l
         ("headline four / the same, given the clip as one batch", "headline", times["rgb batch"], 2),
         ("headline four, fast search / MS-SSIM on RGB", "fast", best["rgb"], None),
         ("ms_dssim / MS-SSIM on luma", "ms_dssim", best["luma"], 20),
+        ("ms_dssim, from uint8 / MS-SSIM on luma", "bytes", best["luma"], 20),
         ("ms_dssim, whole frame masked / MS-SSIM on luma", "whole", best["luma"], 8),
         ("MSDSSIMLoss with backward / MS-SSIM's on luma", "loss", best["backward"], 8),
     ]
@@ -116,12 +119,11 @@ def main(clip: Path | None, device: str, sizes: list[str], repeats: int) -> None
         video = footage.shot(clip or "bunny", length, size)
         hole = footage.moving_hole(video)
         preds, target, mask = (tensor.to(device) for tensor in (footage.flawed(video, hole, "blurry"), video, hole))
-        rows = _metric_rows(preds / 255, target / 255, mask, repeats) + _companion_rows(
-            preds[:8], target[:8], mask[:8], repeats
-        )
+        rows = _metric_rows(preds, target, mask, repeats) + _companion_rows(preds[:8], target[:8], mask[:8], repeats)
         rows.append(_backend_row(preds[:2], target[:2], mask[:2]))
         print_ratios("{}x{}, per frame, {} frames".format(*size, len(video)), rows)
         errors = ", ".join(f"{name} {error:+.2%}" for name, error in sampled_errors(preds, target, mask).items())
         print(f"Default search against exact, on sampled patches: {errors}\n")
+    print("Our inputs are RGB floats unless a row says otherwise.")
     print("MS-SSIM is pytorch-msssim, called frame by frame or on the whole clip, whichever was faster.")
     print_peak_memory()

@@ -80,3 +80,10 @@ def test_fitting_to_ones_own_labels(cli, labelled, tmp_path):
     assert [
         row["frame"] for row in cli.json("screen", folder, "--model", tmp_path / "region.json")["bad_frames"]
     ] == bad
+
+
+def test_damage_past_the_frames_asked_for_is_not_reported(cli, tmp_path):
+    folder = save_frames(tmp_path / "frames", real_case(frames=6)[1][0])
+    (folder / "00005.png").write_bytes(b"\x89PNG")
+    assert cli.json("screen", folder, "--frames", 4)["frames"] == 4
+    assert "00005.png" in cli.refuses("screen", folder)

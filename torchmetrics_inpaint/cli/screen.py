@@ -20,8 +20,8 @@ def measure(source: "Source", given: options.Given) -> "Array":
     import numpy as np
     import torch
 
-    from ..comparison.worker import ahead
     from ..functional._core.screening import batch_length, stream_statistics
+    from ..io._ahead import decoding_ahead
     from ..io._clips import stream_frames
     from ..ops.convert import to_bytes
 
@@ -29,7 +29,7 @@ def measure(source: "Source", given: options.Given) -> "Array":
 
     def batches() -> Iterator[torch.Tensor]:
         batch = []
-        for frame, low, high, _ in stream_frames(source, "target", options.reading_of(given), tick):
+        for frame, low, high, _ in stream_frames(decoding_ahead(source), "target", options.reading_of(given), tick):
             batch.append(frame)
             if len(batch) == batch_length(*frame.shape[1:]):
                 yield to_bytes(torch.from_numpy(np.stack(batch)), low, high).to(device)
@@ -41,7 +41,7 @@ def measure(source: "Source", given: options.Given) -> "Array":
     torch.set_num_threads(max(1, threads - 1))  # The decoder needs a core of its own.
     try:
         with progress("Screening", source.count) as tick:
-            return np.concatenate(list(stream_statistics(ahead(batches()), given["backend"])))
+            return np.concatenate(list(stream_statistics(batches(), given["backend"])))
     finally:
         torch.set_num_threads(threads)
 

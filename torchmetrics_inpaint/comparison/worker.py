@@ -1,13 +1,13 @@
 """One process's share of a comparison: decoding runs one result ahead of the scoring."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from .._errors import InputError
 from ..functional._core.settings import Settings
 from ..functional._core.truth import PreparedTarget
+from ..io._ahead import ahead
 from ..io._cases import Case, align, load_clip, open_sources, with_size
 from ..io._clips import Clip, Reading
 from ..report.previews import Gallery, WorstFrames
@@ -15,17 +15,7 @@ from .clip import Record, score_case
 from .journal import Journal, content_digest, digest
 from .plan import Failure, Task, failure
 
-Item = TypeVar("Item")
 Progress = Callable[[int], None]
-
-
-def ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """Make each item on another thread while the one before it is in use."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(lambda: [next(items, None)])
-        while (item := coming.result().pop()) is not None:
-            coming = pool.submit(lambda: [next(items, None)])
-            yield item
 
 
 @dataclass

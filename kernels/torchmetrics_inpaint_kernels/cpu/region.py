@@ -77,6 +77,10 @@ def _list(start: int, stop: int, words: Array, width: int, starts: Array, points
         for y in range(height):
             for i in range(columns):
                 word, first = words[n, i, y], (n * height + y) * width + 64 * i
+                if word == ~np.uint64(0):
+                    for x in range(64):
+                        points[at + np.uint64(x)] = first + x
+                    at, word = at + np.uint64(64), np.uint64(0)
                 while word:
                     points[at] = first + count_bits(~word & (word - _ONE))
                     at, word = at + _ONE, word & (word - _ONE)
