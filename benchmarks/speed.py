@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
@@ -27,6 +28,14 @@ def _with_threads(count: int, work: Callable[[], object]) -> None:
         torch.set_num_threads(threads)
 
 
+def _side_by_side(work: Callable[[], object]) -> None:
+    """A copy of the work on each thread, none waiting for another: the most that this machine's cores allow."""
+    count = torch.get_num_threads()
+    with ThreadPoolExecutor(count, initializer=torch.set_num_threads, initargs=(1,)) as pool:
+        list(pool.map(lambda _: work(), range(count)))
+    torch.set_num_threads(count)
+
+
 def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> list[Row]:
     from pytorch_msssim import ms_ssim
 
@@ -47,7 +56,6 @@ def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> l
         "bytes": lambda: evaluate(*as_bytes, mask, "ms_dssim", layout="TCHW"),
         "whole": lambda: ours(torch.ones_like(mask), "ms_dssim"),
         "loss": lambda: MSDSSIMLoss(layout="TCHW")(preds.detach().requires_grad_(), target, mask).backward(),
-        "one thread": lambda: _with_threads(1, lambda: ours(mask)),
         "rgb": lambda: peer(preds, target, 1),
         "rgb batch": lambda: peer(preds, target, len(preds)),
         "luma": lambda: peer(*lumas, 1),
@@ -55,6 +63,9 @@ def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> l
         "backward": lambda: peer(*lumas, 1, True),
         "backward batch": lambda: peer(*lumas, len(preds), True),
     }
+    if preds.is_cpu:
+        works["one thread"] = lambda: _with_threads(1, works["headline"])
+        works["apart"] = lambda: _side_by_side(works["headline"])
     times = interleaved(works, repeats)
     best = {name: min(times[name], times[f"{name} batch"], key=sum) for name in ("rgb", "luma", "backward")}
     rows = [
@@ -67,7 +78,10 @@ def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> l
         ("MSDSSIMLoss with backward / MS-SSIM's on luma", "loss", best["backward"], 8),
     ]
     if preds.is_cpu:
-        rows.append((f"headline four, {torch.get_num_threads()} threads / one", "headline", times["one thread"], 1.7))
+        threads = torch.get_num_threads()
+        times["apart"] = [time / threads for time in times["apart"]]
+        rows.append((f"headline four, {threads} threads / one", "headline", times["one thread"], 1.7))
+        rows.append((f"headline four, {threads} separate calls at once / one", "apart", times["one thread"], None))
     return [ratio_row(label, times[name], theirs, len(preds), goal) for label, name, theirs, goal in rows]
 
 

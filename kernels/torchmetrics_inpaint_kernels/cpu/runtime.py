@@ -25,7 +25,7 @@ from .threads import on_threads
 
 Array = NDArray[Any]
 
-_PIECES_PER_THREAD = 4
+_MOST_PIECES_PER_THREAD = 24
 
 
 class _CompilingNotice(event.Listener):
@@ -77,18 +77,25 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
+def _pieces(count: int, threads: int, grain: int) -> list[tuple[int, int]]:
+    """Ever smaller ranges, so that there are few calls and yet no thread waits long for the last."""
+    edges, least = [0], max(grain, count // (threads * _MOST_PIECES_PER_THREAD))
+    while (left := count - edges[-1]) >= 2 * least:
+        edges.append(edges[-1] + max(least, left // (2 * threads)))
+    return list(itertools.pairwise([*edges, count]))
+
+
 def run(compiled: Callable[..., None], count: int, *arguments: Any, grain: int = 1) -> None:
     """Call ``compiled(start, stop, *arguments)`` over ``range(count)``, in pieces of at least ``grain`` items."""
     threads = min(torch.get_num_threads(), count // grain)
     if threads <= 1:
         compiled(0, count, *arguments)
         return
-    pieces = min(threads * _PIECES_PER_THREAD, count // grain)
-    tickets = itertools.count()
+    pieces, tickets = _pieces(count, threads, grain), itertools.count()
 
     def work() -> None:
-        while (piece := next(tickets)) < pieces:
-            compiled(count * piece // pieces, count * (piece + 1) // pieces, *arguments)
+        while (ticket := next(tickets)) < len(pieces):
+            compiled(*pieces[ticket], *arguments)
 
     on_threads(work, threads)
 

@@ -58,19 +58,18 @@ def _try_offset(
 
 @kernel
 def _window(
-    start: int, stop: int, pixels: Array, points: Array, follows: Array, radius: int, ranks: Array, offsets: Array,
-    out: Array,
+    first_tile: int, last_tile: int, edges: Array, pixels: Array, points: Array, follows: Array, radius: int,
+    ranks: Array, offsets: Array, out: Array,
 ) -> None:  # fmt: skip
     height, width = pixels.shape[1] - 8, pixels.shape[2] - 12
-    while start < stop:
+    for tile in range(first_tile, last_tile):
+        start, end = edges[tile], edges[tile + 1]
         n, top, left = unravel(points[start], height, width)
-        end, bottom, right = start, top, left
-        while end < stop:
-            m, y, x = unravel(points[end], height, width)
-            if m != n or y >= top + _TILE_ROWS:
-                break
-            out[end, 0], out[end, 1], out[end, 2], out[end, 3] = n, y, x, 0
-            end, bottom, left, right = end + 1, y + 1, min(left, x), max(right, x + 1)
+        bottom, right = top, left
+        for i in range(start, end):
+            _, y, x = unravel(points[i], height, width)
+            out[i, 0], out[i, 1], out[i, 2], out[i, 3] = n, y, x, 0
+            bottom, left, right = y + 1, min(left, x), max(right, x + 1)
         if follows[n]:
             rows, pitch = bottom - top, right - left + 8
             tall, wide = rows + 8 + 2 * radius, pitch + 2 * radius
@@ -99,7 +98,15 @@ def _window(
                 out[i, 0], out[i, 3] = n - 1, work[3, at]
                 out[i, 1] += offsets[work[4, at], 0]
                 out[i, 2] += offsets[work[4, at], 1]
-        start = end
+
+
+def _tile_edges(points: Array, height: int, width: int) -> Array:
+    """Where each tile's points start. Threads take whole tiles, since a split one pays for its border twice."""
+    edges = [0]
+    while edges[-1] < len(points):
+        n, top = divmod(int(points[edges[-1]]) // width, height)
+        edges.append(int(points.searchsorted((n * height + min(top + _TILE_ROWS, height)) * width)))
+    return np.array(edges)
 
 
 def window_search(pixels: Tensor, points: Tensor, follows: Tensor, radius: int) -> Tensor:
@@ -109,5 +116,6 @@ def window_search(pixels: Tensor, points: Tensor, follows: Tensor, radius: int) 
     ranks = np.argsort(order).reshape(side, side)
     out = empty((len(points), 4), torch.int32)
     arguments = array(pixels), array(points), bytes_of(follows), radius, ranks, np.ascontiguousarray(offsets[order])
-    run(_window, len(points), *arguments, out.numpy(), grain=500)
+    edges = _tile_edges(array(points), pixels.shape[1] - 8, pixels.shape[2] - 12)
+    run(_window, len(edges) - 1, edges, *arguments, out.numpy())
     return out
