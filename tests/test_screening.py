@@ -44,6 +44,12 @@ def test_backends_agree(labelled):
     np.testing.assert_allclose(screening.statistics(video, backend="torch"), screening.statistics(video), rtol=1e-4)
 
 
+def test_interleaved_colours_give_the_statistics_of_planes(labelled):
+    video = labelled[0][0][6:14].contiguous()
+    interleaved = video.contiguous(memory_format=torch.channels_last)
+    np.testing.assert_array_equal(screening.statistics(interleaved), screening.statistics(video))
+
+
 def overlapping_clouds():
     generator = np.random.default_rng(0)
     bad = np.arange(900) < 300

@@ -92,16 +92,16 @@ class Clip:
 
 
 def as_rgb(picture: Picture) -> Array:
-    """``(3, H, W)`` uint8, uint16 or float32. Alpha is dropped."""
+    """``(3, H, W)`` uint8, uint16 or float32, a view where it can be. Alpha is dropped."""
     values = picture.values if picture.palette is None else picture.palette[picture.values[..., 0]]
     if values.dtype not in (np.uint8, np.uint16):
         values = values.astype(np.float32)
     values = values[..., :3] if values.shape[2] >= 3 else np.broadcast_to(values[..., :1], (*values.shape[:2], 3))
-    return np.array(values.transpose(2, 0, 1), order="C")
+    return values.transpose(2, 0, 1)
 
 
 def _resized(frame: Array, size: Size, low: float, high: float) -> Array:
-    values = torch.from_numpy(frame if frame.dtype == np.uint8 else frame.astype(np.float32))
+    values = torch.from_numpy(frame.astype(np.uint8 if frame.dtype == np.uint8 else np.float32, order="C"))
     values = F.interpolate(values[None], size[::-1], mode="bicubic", antialias=True)[0]
     if frame.dtype != np.uint8:
         values = values.clamp(low, high)

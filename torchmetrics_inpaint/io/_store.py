@@ -36,7 +36,7 @@ class FrameStore:
         self.finish: Callable[[Array], Tensor] = torch.from_numpy
 
     def append(self, frame: Array) -> None:
-        frame = np.ascontiguousarray(frame)
+        frame = np.array(frame, order="C")
         if not self.stored:
             self._form, self.dtype = np.empty_like(frame), torch.from_numpy(np.empty(0, frame.dtype)).dtype
         self._frames.append(frame)

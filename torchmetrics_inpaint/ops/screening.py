@@ -1,6 +1,7 @@
 """The statistics by which a frame is screened against an earlier one."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -13,6 +14,16 @@ _PAN, _LOCAL, _FINE, _REACH, _FURTHER = 8, 4, 5, 10, 3
 _CONTRAST_FLOOR = 20.0  # Keeps the grain of a dark or flat scene from counting as change.
 _TEXTURED = 50.0  # The variance at which a block counts half.
 _GRAIN_SCALE = 190.0
+
+
+class Glance(NamedTuple):
+    """All that screening reads of some frames: their thumbnails, and one channel at full size."""
+
+    small: Tensor
+    fine: Tensor
+
+    def frame(self, number: int) -> "Glance":
+        return Glance(*(part[number : number + 1] for part in self))
 
 
 def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
@@ -46,12 +57,12 @@ def _spaced(count: int, size: int, device: torch.device) -> Tensor:
     return (2 * torch.arange(count, device=device) + 1) * size // (2 * count)
 
 
-def _chi_squared(small: Tensor, earlier: Tensor) -> Tensor:
+def _chi_squared(small: Tensor) -> Tensor:
     rows = torch.arange(small.shape[0] * small.shape[1], dtype=torch.int32, device=small.device)[:, None]
     bins = rows * _BINS + (small.view(len(rows), -1) >> 4)
     counts = bins.flatten().bincount(minlength=len(rows) * _BINS).view(len(small), -1, _BINS).float()
-    first = F.avg_pool1d(counts, 2, 1, 1) / bins.shape[1]  # Smoothed, so that crossing a bin's edge is no event.
-    second = first[earlier]
+    shares = F.avg_pool1d(counts, 2, 1, 1) / bins.shape[1]  # Smoothed, so that crossing a bin's edge is no event.
+    first, second = shares[1:], shares[:-1]
     return ((first - second).square() / (first + second).clamp(min=1e-9)).sum(2).mean(1) / 2
 
 
@@ -95,32 +106,37 @@ def _basin(planes: Tensor, corners: Tensor, surface: Tensor, backend: str) -> Te
     return ((surface.mean((1, 2)) + 1) / torch.where(enough, slope, slopes.amin(1))).sqrt()
 
 
-def frame_statistics(frames: Tensor, earlier: Tensor, backend: str) -> Tensor:
-    """``(N, 5)`` for uint8 ``frames`` against those numbered ``earlier``.
+def glance_at(frames: Tensor, backend: str) -> Glance:
+    """Of ``(N, C, H, W)`` uint8 frames."""
+    sizes = zip(_THUMBNAIL, frames.shape[2:], strict=True)
+    grid = (_spaced(count * _SAMPLES, size, frames.device) for count, size in sizes)
+    return Glance(fused(thumbnails, backend)(frames, *grid), frames[:, frames.shape[1] // 2])
+
+
+def frame_statistics(first: Glance, frames: Glance, backend: str) -> Tensor:
+    """``(N, 5)`` for each of ``frames`` against the one before it. The single frame ``first`` goes before them all.
 
     The histograms' distance; the squared difference after motion; the size of the correlation's basin; and, to
     tell kinds apart, the variance of the grain that does not persist and that grain's share of all variance.
     """
-    (height, width), device, errors = frames.shape[2:], frames.device, fused(block_errors, backend)
-    grid = (_spaced(count * _SAMPLES, size, device) for count, size in zip(_THUMBNAIL, (height, width), strict=True))
-    small = fused(thumbnails, backend)(frames, *grid)
-    grey, fine = (_mean_of(small.unbind(1)) + 0.5).to(torch.uint8), frames[:, frames.shape[1] // 2].contiguous()
-    change, pan = _coarse_change(grey, grey[earlier], backend)
+    small, planes = (torch.cat(parts) for parts in zip(first, frames, strict=True))
+    (height, width), device, errors = planes.shape[1:], planes.device, fused(block_errors, backend)
+    greys = (_mean_of(small.unbind(1)) + 0.5).to(torch.uint8)
+    grey, fine = greys[1:], planes[1:]
+    change, pan = _coarse_change(grey, greys[:-1], backend)
 
     # Thumbnails hide noise and fine stripes, so those are measured on patches at full size.
     corners = torch.cartesian_prod(_spaced(5, height, device), _spaced(6, width, device)) - _BLOCK // 2
-    still = corners.new_zeros((len(frames), len(corners), 2))
+    still = corners.new_zeros((len(fine), len(corners), 2))
     own = errors(fine, fine, corners, still, _BLOCK, _REACH)
     guess = pan * pan.new_tensor([height, width]) // pan.new_tensor(_THUMBNAIL)
-    after_motion = errors(fine, fine.index_select(0, earlier), corners, still + guess[:, None], _BLOCK, _FINE).amin(
-        (2, 3)
-    )
+    after_motion = errors(fine, planes[:-1], corners, still + guess[:, None], _BLOCK, _FINE).amin((2, 3))
     beside = own[:, :, _REACH - 1 : _REACH + 2, _REACH - 1 : _REACH + 2].flatten(2)[..., :4].amin(2)
     grain = torch.minimum(beside, 2 * after_motion).sort(1).values[:, len(corners) // 2] / 2
     share = grain / (grain + grey.flatten(1).float().var(1) + 1)
     return torch.stack(
         [
-            _chi_squared(small, earlier),
+            _chi_squared(small),
             change + (grain / _GRAIN_SCALE).square(),
             _basin(fine, corners, own.mean(1), backend),
             grain,

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..schedule import CANDIDATE_STEPS, FORBIDDEN
-from .runtime import Array, array, grain_for, helper, kernel, run
+from .runtime import Array, array, empty, grain_for, helper, kernel, run
 from .simd import sad_8x8, sad_8x16
 
 _REMEMBERED = np.uint64(64)
@@ -50,7 +50,7 @@ def _phases(start: int, stop: int, frames: Array, margin: int, out: Array) -> No
 
 def phase_planes(frames: Tensor, grid: Any) -> Tensor:
     size = [max(side, grid.window) + 2 * grid.margin for side in frames.shape[2:]]
-    out = frames.new_empty((len(frames), grid.phases**2, 3, *size))
+    out = empty((len(frames), grid.phases**2, 3, *size), frames.dtype)
     run(_phases, 3 * len(frames), array(frames), grid.margin, out.numpy(), grain=grain_for(size[0] * size[1]))
     return out
 

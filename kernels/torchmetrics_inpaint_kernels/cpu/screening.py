@@ -10,25 +10,29 @@ from .simd_rows import add_block_ssd_16
 
 @kernel
 def _thumbnails(start: int, stop: int, frames: Array, rows: Array, columns: Array, out: Array) -> None:
-    sums = np.empty(frames.shape[3], np.uint16)
-    for item in range(start, stop):
-        n, channel = divmod(item, frames.shape[1])
+    """``frames`` is ``(N, H, W * C)``, and ``out`` is ``(N, C, h, w)``."""
+    sums, channels = np.empty(frames.shape[2], np.uint16), out.shape[1]
+    for n in range(start, stop):
         for y in range(out.shape[2]):
-            a, b = frames[n, channel, rows[4 * y]], frames[n, channel, rows[4 * y + 1]]
-            c, d = frames[n, channel, rows[4 * y + 2]], frames[n, channel, rows[4 * y + 3]]
+            a, b = frames[n, rows[4 * y]], frames[n, rows[4 * y + 1]]
+            c, d = frames[n, rows[4 * y + 2]], frames[n, rows[4 * y + 3]]
             for x in range(len(sums)):
                 sums[x] = a[x] + b[x] + c[x] + d[x]
-            for x in range(out.shape[3]):
-                total = 8
-                for i in range(4 * x, 4 * x + 4):
-                    total += sums[np.uint64(columns[i])]
-                out[n, channel, y, x] = total >> 4
+            for channel in range(channels):
+                for x in range(out.shape[3]):
+                    total = 8
+                    for i in range(4):
+                        total += sums[np.uint64(columns[np.uint64(4 * x + i)] * channels + channel)]
+                    out[n, channel, y, x] = total >> 4
 
 
 def thumbnails(frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
-    out = frames.new_empty((*frames.shape[:2], len(rows) // 4, len(columns) // 4))
-    run(_thumbnails, len(out) * out.shape[1], array(frames), array(rows), array(columns), out.numpy(), grain=8)
-    return out
+    """Reads planes, or a decoder's interleaved colours, where they lie."""
+    size = len(rows) // 4, len(columns) // 4
+    packed = frames.permute(0, 2, 3, 1) if frames.stride(1) == 1 else frames.flatten(0, 1)[..., None]
+    out = frames.new_empty((len(packed), packed.shape[3], *size))
+    run(_thumbnails, len(out), array(packed.flatten(2)), array(rows), array(columns), out.numpy(), grain=4)
+    return out.view(*frames.shape[:2], *size)
 
 
 @helper

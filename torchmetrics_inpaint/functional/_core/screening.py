@@ -15,7 +15,7 @@ from ..._errors import InputError
 from ..._formats import PathLike, read_document, stamp
 from ...ops.backends import resolve_backend
 from ...ops.convert import to_bytes
-from ...ops.screening import frame_statistics
+from ...ops.screening import Glance, frame_statistics, glance_at
 from .inputs import Video, read
 
 Array = NDArray[Any]
@@ -98,22 +98,21 @@ def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array
     A sound frame is compared with the last sound one, so that the end of a burst of noise is no cut. More
     change is allowed across a longer gap.
     """
-    previous = sound = None
-    gap = 1
+    previous: Glance | None = None
+    sound, gap = previous, 1
     for batch in batches:
         resolved = resolve_backend(backend, batch.device)
-
-        def measure(frames: Tensor, resolved: str = resolved) -> Array:
-            earlier = (torch.arange(len(frames), device=frames.device) - 1).abs().clamp(max=len(frames) - 1)
-            return frame_statistics(frames, earlier, resolved).cpu().numpy()
-
-        rows = measure(batch) if previous is None else measure(torch.cat([previous, batch]))[1:]
+        frames = glance_at(batch, resolved)
+        # The very first frame has none before it, and is compared with the one after.
+        rows = frame_statistics(previous or frames.frame(min(1, len(batch) - 1)), frames, resolved).cpu().numpy()
         for number, row in enumerate(rows):
-            frame, defective = batch[number : number + 1], _is_defective(row)
-            if not defective and (gap > 1 or sound is None):
-                row[:2] = 0 if sound is None else measure(torch.cat([sound, frame]))[1, :2] / (gap**0.5, gap)
+            frame, defective = frames.frame(number), _is_defective(row)
+            if not defective and sound is None:
+                row[:2] = 0
+            elif not defective and sound is not None and gap > 1:
+                row[:2] = frame_statistics(sound, frame, resolved)[0, :2].cpu().numpy() / (gap**0.5, gap)
             sound, gap = (sound, gap + 1) if defective else (frame, 1)
-        previous = batch[-1:]
+        previous = frames.frame(len(batch) - 1)
         yield rows
 
 
