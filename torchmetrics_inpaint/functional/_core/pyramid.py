@@ -53,6 +53,9 @@ class Pyramid:
         if (form, level) not in self._made:
             ready = self._held(form, level) if self._held else None
             self._made[form, level] = getattr(self, f"_{form}")(level) if ready is None else ready
+            if level == 0 and {("luma", 0), ("pixels", 0)} <= self._made.keys():
+                # The search, where memory peaks, needs only these two. Frames are read again if anything else asks.
+                self.__dict__.pop("frames", None)
         return self._made[form, level]
 
     def luma(self, level: int) -> Tensor:
