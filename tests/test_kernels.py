@@ -15,7 +15,7 @@ from torchmetrics_inpaint_kernels import cpu
 from torchmetrics_inpaint_kernels.cpu import runtime
 
 from torchmetrics_inpaint import functional
-from torchmetrics_inpaint.ops import backends, likeness
+from torchmetrics_inpaint.ops import backends, distance, likeness, pyramid
 from torchmetrics_inpaint.ops.parity import check_parity
 
 from .helpers import python, real_case
@@ -70,12 +70,14 @@ def test_in_a_forked_worker_after_the_parent_used_threads():
         torch.set_num_threads(threads)
 
 
-@pytest.mark.parametrize("threads, calls", [(1, 1), (3, 12)])
-def test_work_is_split_as_torch_says(threads, calls, monkeypatch):
+@pytest.mark.parametrize("threads, asked", [(1, []), (3, [3])])
+def test_work_is_split_as_torch_says(threads, asked, monkeypatch):
+    pieces, counts, on_threads = [], [], runtime.on_threads
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
-    pieces = []
+    monkeypatch.setattr(runtime, "on_threads", lambda work, count: counts.append(count) or on_threads(work, count))
     runtime.run(lambda start, stop: pieces.append(range(start, stop)), 100)
-    assert len(pieces) == calls and sorted(item for piece in pieces for item in piece) == list(range(100))
+    assert counts == asked and len(pieces) >= threads
+    assert sorted(item for piece in pieces for item in piece) == list(range(100))
 
 
 def test_compiling_is_announced_once_and_then_cached(tmp_path):
@@ -101,6 +103,16 @@ def test_regions_equal_opencvs_dilation_across_words(height, width, radius, shar
     hole = torch.rand((3, height, width), generator=torch.Generator().manual_seed(width)) < share
     grown = [cv2.dilate(frame, np.ones((2 * radius + 1,) * 2, np.uint8)) for frame in hole.byte().numpy()]
     assert cpu.region_points(hole, radius).tolist() == np.flatnonzero(grown).tolist()
+
+
+@given(st.integers(1, 12), st.integers(1, 100), st.sampled_from([0.01, 0.3, 1]), st.sampled_from(["mse", "dssim"]))
+def test_vector_rows_equal_the_tensor_path_at_any_width(height, width, share, measure):
+    a, b, chance = torch.rand((3, 2, height, width), generator=torch.Generator().manual_seed(width))
+    hole, points = chance < share, (chance < share).flatten().nonzero()[:, 0]
+    assert torch.equal(cpu.hole_down(hole), pyramid.hole_down(hole))
+    torch.testing.assert_close(cpu.pyr_down(a), pyramid.pyr_down(a))
+    found, expected = (ops.patch_distance(a, b, points, None, measure) for ops in (cpu, distance))
+    torch.testing.assert_close(found, expected, rtol=1e-3, atol=1e-5)
 
 
 @given(st.integers(0, 300), st.sampled_from([2, 40, 1700]))

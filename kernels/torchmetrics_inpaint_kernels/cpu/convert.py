@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ..gradients import differentiable, luma_backward
-from .runtime import Array, array, empty, grain_for, helper, kernel, mirror, run
+from .runtime import Array, array, divide, empty, grain_for, helper, kernel, mirror, run
 
 NO_HOLE = np.zeros((0, 0, 0), np.uint8)
 
@@ -30,35 +30,44 @@ def copy_row(source: Array, out: Array) -> None:
         out[x] = source[x]
 
 
-@kernel
-def _luma(
+@helper
+def _luma_row(frames: Array, n: int, y: int, low: Any, span: Any, row: Array) -> None:
+    real, red = row.dtype.type, frames[n, 0, y]
+    if frames.shape[1] == 1:
+        for x in range(len(row)):
+            row[x] = (real(red[x]) - low) / span
+        return
+    green, blue = frames[n, 1, y], frames[n, 2, y]
+    for x in range(len(row)):
+        r, g, b = real(red[x]) - low, real(green[x]) - low, real(blue[x]) - low
+        if span != 1:
+            r, g, b = r / span, g / span, b / span
+        row[x] = real(0.299) * r + real(0.587) * g + real(0.114) * b
+
+
+@helper
+def _luma_rows(
     start: int, stop: int, frames: Array, low: Any, span: Any, hole: Array, background: Array, out: Array
 ) -> None:
-    _, channels, height, width = frames.shape
-    real = out.dtype.type
     for item in range(start, stop):
-        n, y = divmod(item, height)
+        n, y = divide(item, frames.shape[2])
         row = out[n, y]
         if len(hole) and not any_set(hole[n, y]):
             copy_row(background[n, y], row)
             continue
-        red = frames[n, 0, y]
-        if channels == 1:
-            for x in range(width):
-                row[x] = (real(red[x]) - low) / span
-        else:
-            green, blue = frames[n, 1, y], frames[n, 2, y]
-            for x in range(width):
-                row[x] = (
-                    real(0.299) * ((real(red[x]) - low) / span)
-                    + real(0.587) * ((real(green[x]) - low) / span)
-                    + real(0.114) * ((real(blue[x]) - low) / span)
-                )
+        _luma_row(frames, n, y, low, span, row)
         if len(hole):
             inside, behind = hole[n, y], background[n, y]
-            for x in range(width):
+            for x in range(len(row)):
                 own, other = row[x], behind[x]
                 row[x] = own if inside[x] else other
+
+
+@kernel
+def _luma(
+    start: int, stop: int, frames: Array, low: Any, span: Any, hole: Array, background: Array, out: Array
+) -> None:
+    _luma_rows(start, stop, frames, low, span, hole, background, out)
 
 
 def to_luma(

@@ -7,6 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from ..gradients import differentiable
+from .lanes import LANES, load, store
 from .runtime import Array, array, count_below, grain_for, helper, kernel, mirror, run, unravel
 from .simd import patch_sums
 
@@ -16,15 +17,14 @@ _C1, _C2 = 0.01**2, 0.03**2
 
 @helper
 def _moments(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> tuple[Any, Any, Any, Any]:
-    share = type(s)(1 / 81)
+    share = type(centre)(1 / 81)
     mean_s, mean_d = s * share, d * share
     return mean_s + centre, ss * share - mean_s * mean_s, mean_d, dd * share - mean_d * mean_d
 
 
 @helper
-def _terms(mean_s: Any, var_s: Any, mean_d: Any, var_d: Any) -> tuple[Any, Any, Any, Any]:
+def _terms(mean_s: Any, var_s: Any, mean_d: Any, var_d: Any, real: Any) -> tuple[Any, Any, Any, Any]:
     """The luminance and structure terms of DSSIM, and their denominators."""
-    real = type(mean_s)
     brightness = real(0.5) * (mean_s * mean_s + mean_d * mean_d) + real(_C1)
     contrast = real(0.5) * (var_s + var_d) + real(_C2)
     return mean_d * mean_d / brightness, var_d / contrast, brightness, contrast
@@ -33,7 +33,7 @@ def _terms(mean_s: Any, var_s: Any, mean_d: Any, var_d: Any) -> tuple[Any, Any, 
 @helper
 def _dssim(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> Any:
     mean_s, var_s, mean_d, var_d = _moments(s, ss, d, dd, centre)
-    luminance, structure, _, _ = _terms(mean_s, var_s, mean_d, var_d)
+    luminance, structure, _, _ = _terms(mean_s, var_s, mean_d, var_d, type(centre))
     return luminance + structure - luminance * structure
 
 
@@ -70,69 +70,71 @@ def _matched(start: int, stop: int, a: Array, b: Array, points: Array, field: Ar
 
 
 @helper
-def _nine(values: Array, x: int) -> Any:
-    first = values[x] + values[x + 1] + values[x + 2]
-    return first + (values[x + 3] + values[x + 4] + values[x + 5]) + (values[x + 6] + values[x + 7] + values[x + 8])
+def _three(values: Array, x: int) -> Any:
+    return load(values, x, LANES) + load(values, x + 1, LANES) + load(values, x + 2, LANES)
 
 
 @helper
-def _column_sums(
-    a: Array, b: Array, rows: Array, left: int, count: int, s: Array, ss: Array, d: Array, dd: Array
-) -> None:
-    """Sums down nine rows, three at a time, so that the loop has few enough streams to vectorise."""
-    one = a.dtype.type(1)
-    for x in range(count):
-        s[x] = ss[x] = d[x] = dd[x] = 0
-    for j in range(0, 9, 3):
-        a0, a1, a2 = a[rows[j], left:], a[rows[j + 1], left:], a[rows[j + 2], left:]
-        b0, b1, b2 = b[rows[j], left:], b[rows[j + 1], left:], b[rows[j + 2], left:]
-        for x in range(count):
-            u, v, w = a0[x] + b0[x] - one, a1[x] + b1[x] - one, a2[x] + b2[x] - one
-            s[x] += u + v + w
-            ss[x] += u * u + v * v + w * w
-        for x in range(count):
-            u, v, w = a0[x] - b0[x], a1[x] - b1[x], a2[x] - b2[x]
-            d[x] += u + v + w
-            dd[x] += u * u + v * v + w * w
+def _nine(values: Array, x: int) -> Any:
+    return _three(values, x) + _three(values, x + 3) + _three(values, x + 6)
+
+
+@helper
+def _row_terms(a: Array, b: Array, at: int, count: int) -> tuple[Any, Any, Any, Any]:
+    p, q = load(a, at, count), load(b, at, count)
+    s, d = p + q - 1, p - q
+    return s, s * s, d, d * d
+
+
+@helper
+def _column_sums(a: Array, b: Array, rows: Array, x: int, count: int, sums: Array, to: int) -> None:
+    s, ss, d, dd = _row_terms(a, b, rows[0] + x, count)
+    for j in range(1, 9):
+        more = _row_terms(a, b, rows[j] + x, count)
+        s, ss, d, dd = s + more[0], ss + more[1], d + more[2], dd + more[3]
+    store(s, sums[0], to, LANES)
+    store(ss, sums[1], to, LANES)
+    store(d, sums[2], to, LANES)
+    store(dd, sums[3], to, LANES)
+
+
+@helper
+def _run_length(points: Array, first: int, most: int) -> int:
+    """How many points follow each other from ``first`` on. Points are sorted, so halving finds the end."""
+    low, high = 1, most
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if points[first + middle - 1] == points[first] + middle - 1 else (low, middle - 1)
+    return low
 
 
 @helper
 def _aligned_range(a: Array, b: Array, points: Array, dssim: bool, rows: Array, sums: Array, out: Array) -> None:
-    _, height, width = a.shape
-    real = out.dtype.type
+    (_, height, width), one, i = a.shape, out.dtype.type(1), 0
     s, ss, d, dd = sums[0], sums[1], sums[2], sums[3]
-    i = 0
     while i < len(points):
         n, y, x = unravel(points[i], height, width)
-        length = min(width - x, len(points) - i)
-        if points[i + length - 1] != points[i] + length - 1:
-            length = 1
-            while points[i + length] == points[i] + length:
-                length += 1
+        length = _run_length(points, i, min(width - x, len(points) - i))
         for j in range(9):
-            rows[j] = mirror(y + j - 4, height)
-        left, right = max(x - 4, 0), min(x + length + 4, width)
-        skip = left - (x - 4)
-        _column_sums(a[n], b[n], rows, left, right - left, s[skip:], ss[skip:], d[skip:], dd[skip:])
-        for side in range(8):
+            rows[j] = (n * height + mirror(y + j - 4, height)) * width
+        for column in range(max(x - 4, 0), min(x + length + 4, width), LANES):
+            _column_sums(a, b, rows, column, width - column, sums, column - (x - 4))
+        for side in range(8 if x < 4 or x + length + 4 > width else 0):
             column = side if side < 4 else length + side
             source = mirror(x - 4 + column, width) - (x - 4)
             for k in range(4):
                 sums[k, column] = sums[k, source]
-        values = out[i:]
-        if dssim:
-            for k in range(length):
-                values[k] = _dssim(_nine(s, k), _nine(ss, k), _nine(d, k), _nine(dd, k), real(1))
-        else:
-            for k in range(length):
-                values[k] = _nine(dd, k) * real(1 / 81)
+        for k in range(0, length, LANES):
+            squares = _nine(dd, k)
+            values = _dssim(_nine(s, k), _nine(ss, k), _nine(d, k), squares, one) if dssim else squares * (1 / 81)
+            store(values, out, i + k, length - k)
         i += length
 
 
 @kernel
 def _aligned(start: int, stop: int, a: Array, b: Array, points: Array, dssim: bool, out: Array) -> None:
     """Points that follow each other in a row share their column sums."""
-    sums = np.empty((4, a.shape[2] + 8), a.dtype)
+    sums = np.zeros((4, a.shape[2] + 8 + LANES), a.dtype)
     _aligned_range(a, b, points[start:stop], dssim, np.empty(9, np.int64), sums, out[start:stop])
 
 
@@ -140,7 +142,7 @@ def _aligned(start: int, stop: int, a: Array, b: Array, points: Array, dssim: bo
 def _slopes(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
     """81 times a pixel's gradient is ``s0 + s1 * (s - mean_s) ± (d0 + d1 * (d - mean_d))``, + for a and - for b."""
     mean_s, var_s, mean_d, var_d = _moments(s, ss, d, dd, centre)
-    luminance, structure, brightness, contrast = _terms(mean_s, var_s, mean_d, var_d)
+    luminance, structure, brightness, contrast = _terms(mean_s, var_s, mean_d, var_d, type(centre))
     by_mean, by_spread = (1 - structure) / brightness, (1 - luminance) / contrast
     s0, s1 = -by_mean * luminance * mean_s, -by_spread * structure
     return s0, s1, by_mean * (2 - luminance) * mean_d, by_spread * (2 - structure), mean_s, mean_d

@@ -6,27 +6,36 @@ from torch import Tensor
 
 from ..gradients import differentiable
 from .convert import any_set, bytes_of, mirror_columns
-from .runtime import Array, array, empty, grain_for, kernel, mirror, run
+from .lanes import LANES, load, load_even_and_odd, store
+from .runtime import Array, array, divide, empty, grain_for, helper, kernel, mirror, run
+from .simd import any_of_four
+
+
+@helper
+def _down_row(planes: Array, n: int, y: int, line: Array, out: Array) -> None:
+    (_, height, width), (_, rows, columns) = planes.shape, out.shape
+    a, b = (n * height + mirror(2 * y - 2, height)) * width, (n * height + mirror(2 * y - 1, height)) * width
+    d, e = (n * height + mirror(2 * y + 1, height)) * width, (n * height + mirror(2 * y + 2, height)) * width
+    for x in range(0, width, LANES):
+        left = width - x
+        outer = load(planes, a + x, left) + load(planes, e + x, left)
+        near = load(planes, b + x, left) + load(planes, d + x, left)
+        store(outer + 4 * near + 6 * load(planes, (n * height + 2 * y) * width + x, left), line, x + 2, LANES)
+    for x in (-2, -1, width, width + 1):
+        line[x + 2] = line[mirror(x, width) + 2]
+    for x in range(0, columns, LANES):
+        first, second = load_even_and_odd(line, 2 * x)
+        third, fourth = load_even_and_odd(line, 2 * x + 2)
+        total = first + load_even_and_odd(line, 2 * x + 4)[0] + 4 * (second + fourth) + 6 * third
+        store(total * (1 / 256), out, (n * rows + y) * columns + x, columns - x)
 
 
 @kernel
 def _down(start: int, stop: int, planes: Array, out: Array) -> None:
-    _, height, width = planes.shape
-    real = out.dtype.type
-    line = np.empty(width + 4, out.dtype)
-    inner = line[2:]
+    line = np.zeros(planes.shape[2] + 4 + 2 * LANES, out.dtype)
     for item in range(start, stop):
-        n, y = divmod(item, out.shape[1])
-        a, b = planes[n, mirror(2 * y - 2, height)], planes[n, mirror(2 * y - 1, height)]
-        c, d, e = planes[n, 2 * y], planes[n, mirror(2 * y + 1, height)], planes[n, mirror(2 * y + 2, height)]
-        for x in range(width):
-            inner[x] = (a[x] + e[x]) + real(4) * (b[x] + d[x]) + real(6) * c[x]
-        for x in (-2, -1, width, width + 1):
-            line[x + 2] = inner[mirror(x, width)]
-        row = out[n, y]
-        for x in range(len(row)):
-            outer, near = line[2 * x] + line[2 * x + 4], line[2 * x + 1] + line[2 * x + 3]
-            row[x] = (outer + real(4) * near + real(6) * line[2 * x + 2]) * real(1 / 256)
+        n, y = divide(item, out.shape[1])
+        _down_row(planes, n, y, line, out)
 
 
 @kernel
@@ -100,16 +109,23 @@ def pyr_down_pixels(pixels: Tensor) -> Tensor:
     return out
 
 
+@helper
+def _hole_row(hole: Array, n: int, y: int, out: Array) -> None:
+    _, height, width = hole.shape
+    upper, lower, row = hole[n, 2 * y], hole[n, min(2 * y + 1, height - 1)], out[n, y]
+    done = width // (2 * LANES) * LANES
+    for x in range(0, done, LANES):
+        any_of_four(upper, lower, x, row)
+    for x in range(done, len(row)):
+        right = min(2 * x + 1, width - 1)
+        row[x] = upper[2 * x] | upper[right] | lower[2 * x] | lower[right]
+
+
 @kernel
 def _hole_down(start: int, stop: int, hole: Array, out: Array) -> None:
-    _, height, width = hole.shape
     for item in range(start, stop):
-        n, y = divmod(item, out.shape[1])
-        upper, lower, row = hole[n, 2 * y], hole[n, min(2 * y + 1, height - 1)], out[n, y]
-        for x in range(width // 2):
-            row[x] = upper[2 * x] | upper[2 * x + 1] | lower[2 * x] | lower[2 * x + 1]
-        if width % 2:
-            row[width // 2] = upper[width - 1] | lower[width - 1]
+        n, y = divide(item, out.shape[1])
+        _hole_row(hole, n, y, out)
 
 
 def hole_down(hole: Tensor) -> Tensor:

@@ -119,10 +119,12 @@ def slot_map(points: Tensor, shape: tuple[int, int, int]) -> Tensor:
 @kernel
 def _sums(start: int, stop: int, values: Array, starts: Array, out: Array) -> None:
     for n in range(start, stop):
-        total = 0.0
-        for value in values[starts[n] : starts[n + 1]]:
-            total += value
-        out[n] = total
+        frame, a, b, c, d = values[starts[n] : starts[n + 1]], 0.0, 0.0, 0.0, 0.0
+        for i in range(len(frame) // 4):  # Four sums, so that no addition waits for the last.
+            a, b, c, d = a + frame[4 * i], b + frame[4 * i + 1], c + frame[4 * i + 2], d + frame[4 * i + 3]
+        for value in frame[len(frame) // 4 * 4 :]:
+            a += value
+        out[n] = (a + b) + (c + d)
 
 
 def frame_sums(values: Tensor, points: Tensor, shape: tuple[int, int, int]) -> Tensor:

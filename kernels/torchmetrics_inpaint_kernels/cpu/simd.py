@@ -174,6 +174,22 @@ def nonzero_bits(typing: Any, values: Any, offset: Any) -> Any:
     return types.uint64(values, types.int64), generate
 
 
+@intrinsic
+def any_of_four(typing: Any, upper: Any, lower: Any, x: Any, out: Any) -> Any:
+    """Halve two rows of booleans into 16 values of ``out``, from ``x`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        twice = builder.add(arguments[2], arguments[2])
+        rows = [address_of(context, builder, signature.args[i], arguments[i], twice) for i in (0, 1)]
+        pairs = builder.or_(*(_load(builder, row, _I16, 16) for row in rows))
+        found = builder.zext(builder.icmp_unsigned("!=", pairs, ir.Constant(pairs.type, None)), ir.VectorType(_I8, 16))
+        place = address_of(context, builder, out, arguments[3], arguments[2])
+        builder.store(found, builder.bitcast(place, found.type.as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(upper, lower, types.int64, out), generate
+
+
 def _sad(width: int) -> Any:
     """Make ``sad(a, a_offset, b, b_offset, stride)`` over eight rows of this width."""
 

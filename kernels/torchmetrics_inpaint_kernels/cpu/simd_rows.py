@@ -8,17 +8,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .simd import address_of, pick
+from .lanes import repeated
+from .simd import address_of
 
 
 def _floats(context: Any, builder: Any, kind: Any, values: Any, offset: Any, lanes: int) -> Any:
     vector = ir.VectorType(ir.FloatType(), lanes)
     return builder.bitcast(address_of(context, builder, kind, values, offset), vector.as_pointer())
-
-
-def _repeated(builder: Any, value: Any, lanes: int) -> Any:
-    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, ir.IntType(32)(0))
-    return pick(builder, single, [0] * lanes)
 
 
 def _filter(lanes: int) -> Any:
@@ -30,7 +26,7 @@ def _filter(lanes: int) -> Any:
             at, terms = arguments[1], []
             for tap in cgutils.unpack_tuple(builder, arguments[3]):
                 loaded = builder.load(_floats(context, builder, signature.args[0], arguments[0], at, lanes), align=4)
-                terms.append(builder.fmul(loaded, _repeated(builder, tap, lanes), flags=["contract"]))
+                terms.append(builder.fmul(loaded, repeated(builder, tap, lanes), flags=["contract"]))
                 at = builder.add(at, arguments[2])
             total = functools.reduce(lambda a, b: builder.fadd(a, b, flags=["contract"]), terms)
             builder.store(total, _floats(context, builder, out, arguments[4], arguments[5], lanes), align=4)
@@ -73,7 +69,7 @@ def add_block_ssd_16(typing: Any, area: Any, at: Any, pitch: Any, block: Any, ou
             for i in range(8):
                 shifted = _floats(context, builder, area, arguments[0], builder.add(start, number(i)), 16)
                 own = builder.load(address_of(context, builder, block, arguments[3], number(8 * j + i)))
-                difference = builder.fsub(builder.load(shifted, align=4), _repeated(builder, own, 16))
+                difference = builder.fsub(builder.load(shifted, align=4), repeated(builder, own, 16))
                 square = builder.fmul(difference, difference, flags=["contract"])
                 sums[i % 4] = builder.fadd(sums[i % 4], square, flags=["contract"])
             start = builder.add(start, arguments[2])
