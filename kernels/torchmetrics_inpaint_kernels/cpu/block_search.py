@@ -7,45 +7,54 @@ import torch
 from torch import Tensor
 
 from ..schedule import CANDIDATE_STEPS, FORBIDDEN
+from .convert import copy_row
 from .runtime import Array, array, empty, grain_for, helper, kernel, run
-from .simd import sad_8x8, sad_8x16
+from .simd import cubic_32, sad_8x8, sad_8x16
 
 _REMEMBERED = np.uint64(64)
 _UNKNOWN = 1 << 62
 
 
 @helper
-def _half_way(a: Array, b: Array, c: Array, d: Array, count: int, out: Array) -> None:
-    for x in range(count):
-        total = np.int16(9 * (np.int16(b[x]) + np.int16(c[x])) - np.int16(a[x]) - np.int16(d[x]) + 8)
-        out[x] = min(max(np.int16(total >> 4), np.int16(0)), np.int16(255))
+def _half_way(plane: Array, step: int, out: Array) -> None:
+    """Between each value of a flat plane and the one ``step`` on, leaving out the ends."""
+    last = len(plane) - 3 * step - 32
+    for at in range(0, last + 32, 32):
+        cubic_32(plane, min(at, last), step, out, min(at, last) + step)
+
+
+@helper
+def _extend(frame: Array, margin: int, out: Array) -> None:
+    height, width = frame.shape
+    for y in range(len(out)):
+        row, line = frame[min(max(y - margin, 0), height - 1)], out[y]
+        for x in range(margin):
+            line[x] = row[0]
+        copy_row(row, line[margin : margin + width])
+        for x in range(np.uint64(margin + width), np.uint64(len(line))):
+            line[x] = row[width - 1]
+
+
+@helper
+def _copy_ends(plane: Array, out: Array) -> None:
+    """A margin of three or more repeats the frame's edge, so half way along it nothing changes."""
+    for i in range(plane.shape[1]):
+        out[0, i], out[-2, i], out[-1, i] = plane[0, i], plane[-2, i], plane[-1, i]
 
 
 @kernel
 def _phases(start: int, stop: int, frames: Array, margin: int, out: Array) -> None:
-    height, width = frames.shape[2:]
-    _, phases, _, tall, wide = out.shape
-    line = np.empty(wide + 3, np.uint8)
     for item in range(start, stop):
         n, channel = divmod(item, 3)
-        for y in range(tall):
-            row, inner, whole = (
-                frames[n, channel, min(max(y - margin, 0), height - 1)],
-                line[margin + 1 :],
-                out[n, 0, channel, y],
-            )
-            line[: margin + 1], inner[width:] = row[0], row[width - 1]
-            for x in range(width):
-                inner[x] = row[x]
-            for x in range(wide):
-                whole[x] = line[x + 1]
-            if phases > 1:
-                _half_way(line, line[1:], line[2:], line[3:], wide, out[n, 1, channel, y])
-        for phase in range(2, phases):
-            plane = out[n, phase - 2, channel]
-            for y in range(tall):
-                below, last = plane[min(y + 1, tall - 1)], plane[min(y + 2, tall - 1)]
-                _half_way(plane[max(y - 1, 0)], plane[y], below, last, wide, out[n, phase, channel, y])
+        _extend(frames[n, channel], margin, out[n, 0, channel])
+        for phase in range(1, out.shape[1]):
+            source, target = out[n, phase // 3, channel], out[n, phase, channel]
+            if phase == 1:
+                _half_way(source.ravel(), 1, target.ravel())
+                _copy_ends(source.T, target.T)
+            else:
+                _half_way(source.ravel(), out.shape[4], target.ravel())
+                _copy_ends(source, target)
 
 
 def phase_planes(frames: Tensor, grid: Any) -> Tensor:

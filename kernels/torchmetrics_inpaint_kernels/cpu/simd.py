@@ -190,6 +190,25 @@ def any_of_four(typing: Any, upper: Any, lower: Any, x: Any, out: Any) -> Any:
     return types.void(upper, lower, types.int64, out), generate
 
 
+@intrinsic
+def cubic_32(typing: Any, values: Any, offset: Any, step: Any, out: Any, to: Any) -> Any:
+    """Filter 32 bytes with the taps (-1, 9, 9, -1) / 16, which lie ``step`` apart."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide, start = ir.VectorType(_I16, 32), address_of(context, builder, values, arguments[0], arguments[1])
+        places = [builder.gep(start, [builder.mul(arguments[2], arguments[2].type(tap))]) for tap in range(4)]
+        a, b, c, d = (builder.zext(_load(builder, place, _I8, 32), wide) for place in places)
+        total = builder.sub(builder.mul(builder.add(b, c), wide([9] * 32)), builder.add(a, d))
+        total = builder.ashr(builder.add(total, wide([8] * 32)), wide([4] * 32))
+        for beyond, limit in (("<", wide([0] * 32)), (">", wide([255] * 32))):
+            total = builder.select(builder.icmp_signed(beyond, total, limit), limit, total)
+        total, place = builder.trunc(total, ir.VectorType(_I8, 32)), address_of(context, builder, out, *arguments[3:])
+        builder.store(total, builder.bitcast(place, total.type.as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(values, types.int64, types.int64, out, types.int64), generate
+
+
 def _sad(width: int) -> Any:
     """Make ``sad(a, a_offset, b, b_offset, stride)`` over eight rows of this width."""
 
