@@ -6,9 +6,10 @@ import numpy as np
 from torch import Tensor
 
 from ..schedule import FRACTIONS, TAPS, lanczos_taps
+from .lanes import LANES, load, store
 from .runtime import Array, array, grain_for, helper, kernel, run
 from .simd import prefetch
-from .simd_rows import add_products_16, filter_8, filter_16
+from .simd_rows import filter_8, filter_16
 
 _AHEAD = 16  # A row of blocks reads more streams than the hardware prefetches.
 
@@ -103,13 +104,17 @@ def _one_sided(
 
 
 @helper
+def _add_products(values: Array, weights: Array, at: int, out: Array, to: int) -> None:
+    store(load(out, to, LANES) + load(values, at, LANES) * load(weights, at, LANES), out, to, LANES)
+
+
+@helper
 def _weigh(doubt: Array, ramps: Array, pitch: int, count: int, scale: Any, work: Array, out: Array) -> None:
     """Rows 2 and 3 of ``work`` hold the two windows."""
     one, length = np.float32(1), work.shape[1]
-    for i in range(0, count, 16):
-        filter_16(work, 2 * length + i, length, (one, -one), work, i)
-        filter_16(work, i, 0, (np.float32(0),), work, length + i)
-        add_products_16(work, work, i, work, length + i)
+    for i in range(0, count, LANES):
+        difference = load(work, 2 * length + i, LANES) - load(work, 3 * length + i, LANES)
+        store(difference * difference, work, length + i, LANES)
     for i in range(0, count - 2 * pitch + 16, 16):
         filter_16(work, length + i, pitch, (one, one, one), work, i)
     for i in range(0, count - 2 * pitch, 16):
@@ -122,11 +127,11 @@ def _weigh(doubt: Array, ramps: Array, pitch: int, count: int, scale: Any, work:
 @helper
 def _add(values: Array, weights: Array, pitch: int, top: int, left: int, side: int, out: Array) -> None:
     first, last = max(left, 0), min(left + side, out.shape[1])
-    rows, rest = range(max(top, 0), min(top + side, out.shape[0])), last - (last - first) % 16
-    for x in range(first, rest, 16):
+    rows, rest = range(max(top, 0), min(top + side, out.shape[0])), last - (last - first) % LANES
+    for x in range(first, rest, LANES):
         for y in rows:
             prefetch(out, y * out.shape[1] + x + side + _AHEAD)
-            add_products_16(values, weights, (y - top) * pitch + x - left, out, y * out.shape[1] + x)
+            _add_products(values, weights, (y - top) * pitch + x - left, out, y * out.shape[1] + x)
     for x in range(rest, last):
         for y in rows:
             at = np.uint64((y - top) * pitch + x - left)

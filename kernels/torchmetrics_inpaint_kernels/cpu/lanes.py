@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .simd import address_of, pick
+from .simd import pick, vector_at
 
 LANES = 16
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -57,11 +57,6 @@ for _operation in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul
     _define(*_operation)
 
 
-def _place(context: Any, builder: Any, kind: Any, values: Any, offset: Any) -> Any:
-    vector = context.get_value_type(_Vector(kind.dtype))
-    return builder.bitcast(address_of(context, builder, kind, values, offset), vector.as_pointer())
-
-
 def _masked(builder: Any, verb: str, kind: Any, returned: Any, *arguments: Any) -> Any:
     name = f"llvm.masked.{verb}.v{LANES}f{kind.dtype.bitwidth}.p0"
     signature = ir.FunctionType(returned, [argument.type for argument in arguments])
@@ -78,7 +73,7 @@ def load(typing: Any, values: Any, offset: Any, count: Any) -> Any:
     """Reads at most ``count`` values. Further lanes hold 0."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _place(context, builder, values, arguments[0], arguments[1])
+        place = vector_at(context, builder, values, arguments[0], arguments[1], LANES)
         zeros = ir.Constant(context.get_value_type(signature.return_type), None)
         result = cgutils.alloca_once(builder, zeros.type)
         # Many CPUs have no fast masked access, so only a row's end uses it.
@@ -98,7 +93,7 @@ def store(typing: Any, vector: Any, values: Any, offset: Any, count: Any) -> Any
     """Writes at most ``count`` values."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _place(context, builder, values, arguments[1], arguments[2])
+        place = vector_at(context, builder, values, arguments[1], arguments[2], LANES)
         with builder.if_else(builder.icmp_signed(">=", arguments[3], _I64(LANES))) as (whole, part):
             with whole:
                 builder.store(arguments[0], place, align=1)
@@ -115,7 +110,7 @@ def load_even_and_odd(typing: Any, values: Any, offset: Any) -> Any:
     """Reads 32 values."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _place(context, builder, values, *arguments)
+        place = vector_at(context, builder, values, arguments[0], arguments[1], LANES)
         halves = [builder.load(builder.gep(place, [_I64(half)]), align=1) for half in (0, 1)]
         orders = [ir.Constant(ir.VectorType(_I32, LANES), list(range(odd, 2 * LANES, 2))) for odd in (0, 1)]
         return context.make_tuple(builder, signature.return_type, [builder.shuffle_vector(*halves, o) for o in orders])

@@ -20,6 +20,12 @@ def address_of(context: Any, builder: Any, kind: Any, values: Any, offset: Any) 
     return builder.gep(context.make_array(kind)(context, builder, values).data, [offset])
 
 
+def vector_at(context: Any, builder: Any, kind: Any, values: Any, offset: Any, lanes: int) -> Any:
+    """A pointer to this many of the array's elements."""
+    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
+    return builder.bitcast(address_of(context, builder, kind, values, offset), vector.as_pointer())
+
+
 def _load(builder: Any, address: Any, element: Any, lanes: int) -> Any:
     return builder.load(builder.bitcast(address, ir.VectorType(element, lanes).as_pointer()), align=1)
 
@@ -183,8 +189,7 @@ def any_of_four(typing: Any, upper: Any, lower: Any, x: Any, out: Any) -> Any:
         rows = [address_of(context, builder, signature.args[i], arguments[i], twice) for i in (0, 1)]
         pairs = builder.or_(*(_load(builder, row, _I16, 16) for row in rows))
         found = builder.zext(builder.icmp_unsigned("!=", pairs, ir.Constant(pairs.type, None)), ir.VectorType(_I8, 16))
-        place = address_of(context, builder, out, arguments[3], arguments[2])
-        builder.store(found, builder.bitcast(place, found.type.as_pointer()), align=1)
+        builder.store(found, vector_at(context, builder, out, arguments[3], arguments[2], 16), align=1)
         return context.get_dummy_value()
 
     return types.void(upper, lower, types.int64, out), generate
@@ -202,8 +207,8 @@ def cubic_32(typing: Any, values: Any, offset: Any, step: Any, out: Any, to: Any
         total = builder.ashr(builder.add(total, wide([8] * 32)), wide([4] * 32))
         for beyond, limit in (("<", wide([0] * 32)), (">", wide([255] * 32))):
             total = builder.select(builder.icmp_signed(beyond, total, limit), limit, total)
-        total, place = builder.trunc(total, ir.VectorType(_I8, 32)), address_of(context, builder, out, *arguments[3:])
-        builder.store(total, builder.bitcast(place, total.type.as_pointer()), align=1)
+        place = vector_at(context, builder, out, arguments[3], arguments[4], 32)
+        builder.store(builder.trunc(total, ir.VectorType(_I8, 32)), place, align=1)
         return context.get_dummy_value()
 
     return types.void(values, types.int64, types.int64, out, types.int64), generate

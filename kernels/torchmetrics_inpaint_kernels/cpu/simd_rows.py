@@ -9,12 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .lanes import repeated
-from .simd import address_of
-
-
-def _floats(context: Any, builder: Any, kind: Any, values: Any, offset: Any, lanes: int) -> Any:
-    vector = ir.VectorType(ir.FloatType(), lanes)
-    return builder.bitcast(address_of(context, builder, kind, values, offset), vector.as_pointer())
+from .simd import address_of, vector_at
 
 
 def _filter(lanes: int) -> Any:
@@ -25,11 +20,11 @@ def _filter(lanes: int) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             at, terms = arguments[1], []
             for tap in cgutils.unpack_tuple(builder, arguments[3]):
-                loaded = builder.load(_floats(context, builder, signature.args[0], arguments[0], at, lanes), align=4)
+                loaded = builder.load(vector_at(context, builder, signature.args[0], arguments[0], at, lanes), align=4)
                 terms.append(builder.fmul(loaded, repeated(builder, tap, lanes), flags=["contract"]))
                 at = builder.add(at, arguments[2])
             total = functools.reduce(lambda a, b: builder.fadd(a, b, flags=["contract"]), terms)
-            builder.store(total, _floats(context, builder, out, arguments[4], arguments[5], lanes), align=4)
+            builder.store(total, vector_at(context, builder, out, arguments[4], arguments[5], lanes), align=4)
             return context.get_dummy_value()
 
         return types.void(values, types.int64, types.int64, taps, out, types.int64), generate
@@ -41,20 +36,6 @@ filter_8, filter_16 = _filter(8), _filter(16)
 
 
 @intrinsic
-def add_products_16(typing: Any, values: Any, weights: Any, offset: Any, out: Any, to: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = [
-            _floats(context, builder, signature.args[i], arguments[i], arguments[j], 16)
-            for i, j in ((0, 2), (1, 2), (3, 4))
-        ]
-        value, weight, held = (builder.load(place, align=4) for place in places)
-        builder.store(builder.fadd(held, builder.fmul(value, weight)), places[2], align=4)
-        return context.get_dummy_value()
-
-    return types.void(values, weights, types.int64, out, types.int64), generate
-
-
-@intrinsic
 def add_block_ssd_16(typing: Any, area: Any, at: Any, pitch: Any, block: Any, out: Any, to: Any) -> Any:
     """Add the SSD between a block of 64 values and 8x8 of the area, at 16 places in a row."""
 
@@ -62,12 +43,12 @@ def add_block_ssd_16(typing: Any, area: Any, at: Any, pitch: Any, block: Any, ou
         start, number, place = (
             arguments[1],
             arguments[1].type,
-            _floats(context, builder, out, arguments[4], arguments[5], 16),
+            vector_at(context, builder, out, arguments[4], arguments[5], 16),
         )
         sums = [builder.load(place, align=4), *[ir.Constant(ir.VectorType(ir.FloatType(), 16), None)] * 3]
         for j in range(8):
             for i in range(8):
-                shifted = _floats(context, builder, area, arguments[0], builder.add(start, number(i)), 16)
+                shifted = vector_at(context, builder, area, arguments[0], builder.add(start, number(i)), 16)
                 own = builder.load(address_of(context, builder, block, arguments[3], number(8 * j + i)))
                 difference = builder.fsub(builder.load(shifted, align=4), repeated(builder, own, 16))
                 square = builder.fmul(difference, difference, flags=["contract"])
