@@ -99,19 +99,23 @@ def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array
     change is allowed across a longer gap.
     """
     previous: Glance | None = None
-    sound, gap = previous, 1
+    sound: Glance | None = None
+    gap = 1
     for batch in batches:
         resolved = resolve_backend(backend, batch.device)
         frames = glance_at(batch, resolved)
         # The very first frame has none before it, and is compared with the one after.
         rows = frame_statistics(previous or frames.frame(min(1, len(batch) - 1)), frames, resolved).cpu().numpy()
         for number, row in enumerate(rows):
-            frame, defective = frames.frame(number), _is_defective(row)
-            if not defective and sound is None:
+            if _is_defective(row):
+                gap += 1
+                continue
+            frame = frames.frame(number)
+            if sound is None:
                 row[:2] = 0
-            elif not defective and sound is not None and gap > 1:
+            elif gap > 1:
                 row[:2] = frame_statistics(sound, frame, resolved)[0, :2].cpu().numpy() / (gap**0.5, gap)
-            sound, gap = (sound, gap + 1) if defective else (frame, 1)
+            sound, gap = frame, 1
         previous = frames.frame(len(batch) - 1)
         yield rows
 
