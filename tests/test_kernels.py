@@ -70,13 +70,13 @@ def test_in_a_forked_worker_after_the_parent_used_threads():
         torch.set_num_threads(threads)
 
 
-@pytest.mark.parametrize("threads, asked", [(1, []), (3, [3])])
-def test_work_is_split_as_torch_says(threads, asked, monkeypatch):
+@pytest.mark.parametrize("threads, asked, calls", [(1, [], 1), (3, [3], 24)])
+def test_work_is_split_as_torch_says(threads, asked, calls, monkeypatch):
     pieces, counts, on_threads = [], [], runtime.on_threads
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     monkeypatch.setattr(runtime, "on_threads", lambda work, count: counts.append(count) or on_threads(work, count))
     runtime.run(lambda start, stop: pieces.append(range(start, stop)), 100)
-    assert counts == asked and len(pieces) >= threads
+    assert counts == asked and len(pieces) == calls
     assert sorted(item for piece in pieces for item in piece) == list(range(100))
 
 
