@@ -11,6 +11,7 @@ test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	PYTHONPATH=kernels $(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -n 2 --dist worksteal
 
 setup: $(VENV)/.installed-dev
@@ -20,7 +21,7 @@ benchmark: setup
 
 gpu-check: setup
 	$(BIN)/python -c "import sys, torch; torch.cuda.is_available() or sys.exit('torch sees no CUDA card.')"
-	$(BIN)/pytest tests/test_devices.py
+	$(BIN)/pytest tests/kernels/test_cuda.py
 	$(BIN)/python -m benchmarks speed --device cuda
 
 $(VENV)/.installed: pyproject.toml

@@ -12,16 +12,16 @@ import torch
 from torch import Tensor
 
 from torchmetrics_inpaint import evaluate
-from torchmetrics_inpaint._catalog import METRICS, SEARCHES
+from torchmetrics_inpaint.catalog import METRICS, SEARCHES
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.functional._core import patch_measures
-from torchmetrics_inpaint.functional._core.chunk import Chunk
-from torchmetrics_inpaint.functional._core.engine import chunks
-from torchmetrics_inpaint.functional._core.job import make_job
-from torchmetrics_inpaint.functional._core.settings import Settings
-from torchmetrics_inpaint.ops.distance import patch_distance
-from torchmetrics_inpaint.ops.patches import Space
-from torchmetrics_inpaint.ops.region import ravel, scatter
+from torchmetrics_inpaint.engine.chunk import Chunk
+from torchmetrics_inpaint.engine.job import make_job
+from torchmetrics_inpaint.engine.run import chunks
+from torchmetrics_inpaint.functional.options import Settings
+from torchmetrics_inpaint.functional.scoring import families_of
+from torchmetrics_inpaint.ops.image.distance import patch_distance
+from torchmetrics_inpaint.ops.image.region import ravel, scatter
+from torchmetrics_inpaint.ops.search.patches import Space
 
 from . import footage
 from .timing import print_hardware, seconds
@@ -50,7 +50,9 @@ def _exact_values(chunk: Chunk, level: int, sample: Tensor) -> dict[str, Tensor]
 
 def sampled_errors(preds: Tensor, target: Tensor, mask: Tensor) -> dict[str, float]:
     """The default search's relative error, from exact search at random points of each level."""
-    chunk = next(chunks(make_job(preds, target, mask, Settings(layout="TCHW", memory_budget=1 << 50)), NAMES))
+    chunk = next(
+        chunks(make_job(preds, target, mask, Settings(layout="TCHW", memory_budget=1 << 50)), families_of(NAMES))
+    )
     scores, excess = dict.fromkeys(NAMES, 0.0), dict.fromkeys(NAMES, 0.0)
     for level in range(5):
         points, area = chunk.points(level), chunk.hole(level)[0].numel()
@@ -61,7 +63,7 @@ def sampled_errors(preds: Tensor, target: Tensor, mask: Tensor) -> dict[str, flo
         )
         for name, exact in _exact_values(chunk, level, points[chosen]).items():
             info = METRICS[name]
-            found = patch_measures.PATCH_MEASURES[info.family](chunk, info.base, level)[1]
+            found = families_of([name])[name].at_points(chunk, info.base, level)[1]
             counted = points >= area * info.temporal
             scores[name] += info.weights[level] * float(found[counted].mean())
             excess[name] += info.weights[level] * float((found[chosen] - exact)[counted[chosen]].mean())

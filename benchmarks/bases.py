@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.ops.descriptors import BASES, basis_matrix
+from torchmetrics_inpaint.ops.appearance.descriptors import BASES, basis_matrix
 
 _SIDE, _FIELDS = 256, 8
 # The paper gives no parameters for its three classes, so these correlations between neighbours are ours.

@@ -10,9 +10,9 @@ from torch import Tensor
 import torchmetrics_inpaint
 from torchmetrics_inpaint import screening
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.io._atomic import write_json
+from torchmetrics_inpaint.io.atomic import write_json
 from torchmetrics_inpaint.report.plots import plot_screening_fit
-from torchmetrics_inpaint.screening._fit import grid_curve
+from torchmetrics_inpaint.screening.fit import grid_curve
 
 from .damaged_footage import BIKES_CUTS, damaged
 from .footage import decode, video_file

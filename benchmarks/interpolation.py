@@ -13,11 +13,11 @@ import numpy as np
 import torch
 
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.cli.screen import screen
-from torchmetrics_inpaint.io._open import open_source
-from torchmetrics_inpaint.io._retiming import TimedVideo
-from torchmetrics_inpaint.motion._video import between, luma_psnr
-from torchmetrics_inpaint.ops.true_motion import FORMS, Form, pairs_at_once
+from torchmetrics_inpaint.cli._screen import screen
+from torchmetrics_inpaint.io.open import open_source
+from torchmetrics_inpaint.io.retiming import TimedVideo
+from torchmetrics_inpaint.motion.video import between, luma_psnr
+from torchmetrics_inpaint.ops.motion.true_motion import FORMS, Form, pairs_at_once
 
 from . import footage
 from .timing import interleaved, print_hardware, print_ratios, ratio_row

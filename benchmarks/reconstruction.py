@@ -9,9 +9,9 @@ import numpy as np
 from torch import Tensor
 
 from torchmetrics_inpaint import baselines, evaluate, reconstruct
-from torchmetrics_inpaint._catalog import FILLS, HEADLINE
+from torchmetrics_inpaint.catalog import FILLS, HEADLINE
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.io._writers import write_png
+from torchmetrics_inpaint.io.writers import write_png
 from torchmetrics_inpaint.report.pictures import as_frame, as_image, sheet
 from torchmetrics_inpaint.report.plots import plot
 from torchmetrics_inpaint.report.tables import number

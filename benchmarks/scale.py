@@ -9,7 +9,7 @@ import torch
 
 from torchmetrics_inpaint import study
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.io._writers import frame_writer
+from torchmetrics_inpaint.io.writers import frame_writer
 
 from . import footage
 from .timing import clip_option, in_a_process, print_hardware, seconds

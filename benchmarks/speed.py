@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torchmetrics_inpaint import MSDSSIMLoss, evaluate, functional
-from torchmetrics_inpaint.ops.convert import to_luma
+from torchmetrics_inpaint.ops.image.convert import to_luma
 
 from . import footage
 from .accuracy import sampled_errors

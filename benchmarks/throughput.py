@@ -9,8 +9,8 @@ import click
 
 from torchmetrics_inpaint import evaluate
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.io._cases import load_clip, open_sources
-from torchmetrics_inpaint.io._clips import Reading
+from torchmetrics_inpaint.io.cases import load_clip, open_sources
+from torchmetrics_inpaint.io.clips import Reading
 
 from . import footage
 from .scale import COMMAND, write_case

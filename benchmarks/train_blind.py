@@ -15,7 +15,7 @@ from torchmetrics_inpaint import baselines, functional, testsets
 from torchmetrics_inpaint.blind import Example
 from torchmetrics_inpaint.blind._training import describe, train_described
 from torchmetrics_inpaint.cli._console import print_table
-from torchmetrics_inpaint.io._atomic import write_json
+from torchmetrics_inpaint.io.atomic import write_json
 
 from .photos import photos
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from torchmetrics_inpaint.study._votes import Vote
+from torchmetrics_inpaint.study.votes import Vote
 
 
 def simulated_votes(scores: Mapping[str, Mapping[str, float]], participants: int, pairs: int, seed: int) -> list[Vote]:

@@ -11,7 +11,7 @@ import torch
 from PIL import Image
 
 from benchmarks import footage
-from torchmetrics_inpaint._catalog import METRICS
+from torchmetrics_inpaint.catalog import METRICS
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("INPAINT_SAMPLES", ROOT.parent / "shared" / "data"))

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import click
 import pytest
+import torch
 
 import torchmetrics_inpaint
-from torchmetrics_inpaint import Comparison, InputError, evaluate, screening, study
-from torchmetrics_inpaint._formats import VERSIONS, read_document
+from torchmetrics_inpaint import Comparison, InputError, PatchMatch, evaluate, screening, study
 from torchmetrics_inpaint.cli import main
-from torchmetrics_inpaint.functional._core.settings import Options
+from torchmetrics_inpaint.formats import VERSIONS, read_document
+from torchmetrics_inpaint.functional.options import Options
 
-from .helpers import ROOT, data_set, real_case
+from .helpers import ROOT, data_set, python, real_case
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored"
@@ -75,6 +76,24 @@ def test_stored_files_still_work():
     stored = read_document(STORED / "score.1.json", "score")["scores"]
     assert {name: float(score) for name, score in result.scores.items()} == pytest.approx(stored, rel=0.01)
     assert screening.find_cuts(real_case()[1][0], region=STORED / "screening_model.1.json") == []
+
+
+def test_a_model_saved_whole_by_the_first_release_loads_in_a_fresh_process():
+    python("-c", f"import torch; torch.load({str(STORED / 'model.0.1.0.pt')!r}, weights_only=False)")
+
+
+def test_a_model_saved_whole_by_the_first_release_works():
+    saved, case = torch.load(STORED / "model.0.1.0.pt", weights_only=False), real_case()
+    model, expected, (preds, _, mask) = saved["model"], saved["expected"], saved["tiny"]
+    for name in ("loss", "mix"):
+        torch.testing.assert_close(model[name](*case), expected[name])
+    for name in ("metric", "several", "erqa", "psnr"):
+        torch.testing.assert_close(model[name].compute(), expected[name])
+        torch.testing.assert_close(model[name](*case), expected[name], rtol=1e-4, atol=0)
+        torch.testing.assert_close(model[name].compute(), expected[name], rtol=1e-4, atol=0)
+    assert torch.equal(model["match"](*saved["tiny"]).ssd, PatchMatch(search="exact")(*saved["tiny"]).ssd)
+    again = evaluate(preds, saved["prepared"], mask, search="exact")
+    torch.testing.assert_close(again.scores, saved["evaluation"].scores)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/training.md", "docs/comparing.md"])

@@ -6,7 +6,6 @@ from . import motion as motion
 from . import screening as screening
 from . import study as study
 from . import testsets as testsets
-from ._errors import InputError as InputError
 from .classes import ASVS as ASVS
 from .classes import C3DMSE as C3DMSE
 from .classes import C3DTMSE as C3DTMSE
@@ -42,12 +41,12 @@ from .classes import ProPainterSSIM as ProPainterSSIM
 from .classes import WarpError as WarpError
 from .comparison.document import Comparison as Comparison
 from .comparison.run import compare as compare
-from .functional._core.raft import RAFTFlow as RAFTFlow
-from .functional._core.result import Evaluation as Evaluation
-from .functional._core.truth import PreparedTarget as PreparedTarget
-from .functional._erqa import erqa as erqa
-from .functional._evaluate import evaluate as evaluate
-from .functional._evaluate import prepare_target as prepare_target
+from .engine.result import Evaluation as Evaluation
+from .engine.truth import PreparedTarget as PreparedTarget
+from .errors import InputError as InputError
+from .functional.edges import erqa as erqa
+from .functional.scoring import evaluate as evaluate
+from .functional.scoring import prepare_target as prepare_target
 from .losses import C3DMSELoss as C3DMSELoss
 from .losses import C3DTMSELoss as C3DTMSELoss
 from .losses import CDSSIMdtLoss as CDSSIMdtLoss
@@ -73,6 +72,7 @@ from .modules import PatchMatch as PatchMatch
 from .modules import PatchMatches as PatchMatches
 from .modules import Pyramid as Pyramid
 from .modules import SSIMMap as SSIMMap
+from .networks.raft import RAFTFlow as RAFTFlow
 from .reconstruction.api import Reconstruction as Reconstruction
 from .reconstruction.api import Reconstructor as Reconstructor
 from .reconstruction.api import reconstruct as reconstruct

@@ -5,17 +5,20 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ._catalog import BACKENDS
-from ._errors import InputError, check_choice
-from .functional._core.engine import chunks, eager, full_precision
-from .functional._core.inputs import DataRange
-from .functional._core.job import Target, make_job
-from .functional._core.matching import nearest
-from .functional._core.settings import Settings, as_integer
-from .ops.backends import fused, resolve_backend
-from .ops.distance import patch_distance
-from .ops.pyramid import LEVELS, pyr_down
-from .ops.region import scatter
+from .catalog import BACKENDS
+from .engine.inputs import DataRange
+from .engine.job import Target, make_job
+from .engine.matching import nearest
+from .engine.run import chunks, eager, full_precision
+from .engine.settings import as_integer
+from .errors import InputError, check_choice
+from .functional.options import Settings
+from .functional.scoring import families_of
+from .ops.backends import resolve_backend
+from .ops.dispatch import fused
+from .ops.image.distance import patch_distance
+from .ops.image.pyramid import LEVELS, pyr_down
+from .ops.image.region import scatter
 
 __all__ = ["PatchMatch", "PatchMatches", "Pyramid", "SSIMMap"]
 
@@ -123,7 +126,7 @@ class PatchMatch(nn.Module):
     def forward(self, preds: Tensor, target: Target, mask: Tensor | None = None) -> PatchMatches:
         job, parts = make_job(preds, target, mask, self._settings), []
         with full_precision(job.device):
-            for chunk in chunks(job, ["c_mse"]):
+            for chunk in chunks(job, families_of(["c_mse"])):
                 frame, *others = nearest(chunk, 0).field.unbind(1)
                 columns = frame % chunk.truth.length, *others
                 parts.append(

@@ -8,12 +8,12 @@ import torch
 from PIL import Image, ImageDraw
 from torch import Tensor
 
-from ._errors import InputError, check_choice
-from .functional._core.inputs import as_video, check_values
-from .functional._core.settings import as_integer, as_number
+from .engine.inputs import as_video, check_values
+from .engine.settings import as_integer, as_number
+from .errors import InputError, check_choice
 from .ops.backends import resolve_backend
-from .ops.convert import to_unit
-from .ops.true_motion import dense_motion
+from .ops.image.convert import to_unit
+from .ops.motion.true_motion import dense_motion
 
 __all__ = ["Composite", "composite"]
 

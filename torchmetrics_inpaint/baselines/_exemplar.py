@@ -5,11 +5,11 @@ import functools
 import torch
 from torch import Tensor
 
-from ..ops.backends import fused
-from ..ops.borders import RADIUS, pad_pixels, unpad_pixels
-from ..ops.convert import to_pixels
-from ..ops.pyramid import pyr_down_pixels
-from ..ops.search import Searcher
+from ..ops.dispatch import fused
+from ..ops.image.borders import RADIUS, pad_pixels, unpad_pixels
+from ..ops.image.convert import to_pixels
+from ..ops.image.pyramid import pyr_down_pixels
+from ..ops.search.searcher import Searcher
 from ..reconstruction.patch_voting import PatchVoting, hole_pyramid, levels_for
 
 _ROUNDS, _TOLERANCE, _ALPHA = 5, 0.3 / 255, 0.2

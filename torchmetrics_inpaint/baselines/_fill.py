@@ -3,10 +3,8 @@
 import torch
 from torch import Tensor
 
-from .._catalog import FILLS, SEARCHES
-from .._errors import InputError, check_choice
-from ..functional._core.engine import full_precision
-from ..functional._core.inputs import (
+from ..catalog import FILLS, SEARCHES
+from ..engine.inputs import (
     Cuts,
     DataRange,
     as_follows,
@@ -16,15 +14,17 @@ from ..functional._core.inputs import (
     resolve_layout,
     restore_layout,
 )
-from ..functional._core.memory import check_memory
-from ..functional._core.screening import cuts_of
-from ..functional._core.settings import as_integer
+from ..engine.memory import check_memory
+from ..engine.run import full_precision
+from ..engine.settings import as_integer
+from ..errors import InputError, check_choice
 from ..ops.backends import resolve_backend
-from ..ops.search import Searcher
+from ..ops.search.searcher import Searcher
 from ..reconstruction.api import write_hole
+from ..screening.stream import cuts_of
 from ._exemplar import exemplar
-from ._smooth import diffuse, spectral
 from ._temporal import copy_along_motion, interpolate_lost
+from .smooth import diffuse, spectral
 
 
 def _filled(frames: Tensor, hole: Tensor, follows: Tensor, method: str, searcher: Searcher) -> Tensor:

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
-from ..ops.backends import fused
-from ..ops.flow import sample
-from ..ops.region import dilate_cross
-from ..ops.true_motion import FORMS, dense_motion, predict_rgb, rgb_motion
-from ._smooth import diffuse
+from ..ops.dispatch import fused
+from ..ops.image.region import dilate_cross
+from ..ops.motion.flow import sample
+from ..ops.motion.true_motion import FORMS, dense_motion, predict_rgb, rgb_motion
+from .smooth import diffuse
 
 _UNRELIABLE = 14  # Blocks this near the hole were matched partly on invented pixels.
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..functional._core.engine import full_precision
-from ..functional._core.inputs import DataRange, read
-from ..functional._core.job import make_job
-from ..functional._core.settings import Settings
-from ..ops.convert import as_clamped_rgb
-from ..ops.descriptors import salient_places
-from ..ops.saliency import saliency_map
+from ..engine.inputs import DataRange, read
+from ..engine.job import make_job
+from ..engine.run import full_precision
+from ..engine.settings import EngineSettings
+from ..ops.appearance.descriptors import salient_places
+from ..ops.appearance.saliency import saliency_map
+from ..ops.image.convert import as_clamped_rgb
 
 
 class Attention(NamedTuple):
@@ -38,7 +38,7 @@ def attention(
     backend: str = "auto",
 ) -> Attention:
     """The saliency of each frame, and the places chosen from it. Arguments are those of ``evaluate``."""
-    job = make_job(preds, None, mask, Settings(data_range, layout, backend=backend))
+    job = make_job(preds, None, mask, EngineSettings(data_range, layout, backend=backend))
     frames = as_clamped_rgb(job.preds.unit().flatten(0, 1))
     with full_precision(job.device):
         maps = saliency_map(frames, job.searcher.backend)

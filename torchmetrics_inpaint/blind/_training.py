@@ -10,14 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import InputError, check_choice
-from ..functional._core.blind_model import CONTRAST_FEATURES, DESCRIPTORS, BlindModel, join_features
-from ..functional._core.engine import run
-from ..functional._core.frame_measures import rgb_of, saliency_of
-from ..functional._core.job import make_job
-from ..functional._core.settings import Settings
-from ..functional._core.values import ChunkValues
-from ..ops.descriptors import BASES, block_spectra, contrast_features, salient_places
+from ..engine.job import make_job
+from ..engine.run import chunks, full_precision
+from ..engine.settings import EngineSettings
+from ..errors import InputError, check_choice
+from ..ops.appearance.descriptors import BASES
+from .model import CONTRAST_FEATURES, DESCRIPTORS, BlindModel, join_features, measure
+from .saliency_scores import saliency_in_hole, saliency_ratio
 
 WORDS, FOLDS = 100, 5
 _CLUSTERED_BLOCKS = 20_000
@@ -64,21 +63,16 @@ class Described:
 
 @torch.no_grad()
 def describe(example: Example, basis: str) -> Described:
-    job = make_job(example.image, example.original, example.mask, Settings(layout="CHW"))
-    names = ["asvs"] if example.original is None else ["asvs", "dn"]
-    features: list[Tensor] = []
-
-    def collect(values: ChunkValues) -> None:
-        chunk = values.chunk
-        frames, hole = rgb_of(chunk, "result"), chunk.hole(0)
-        if not hole.any() or not math.isfinite(example.rating):
-            raise InputError(f"An example of scene {example.scene!r} has no hole, or no finite rating.")
-        features.append(block_spectra(frames, salient_places(saliency_of(chunk, "result"), hole)[0], basis))
-        features.append(contrast_features(frames, hole, chunk.backend))
-
-    scores = run(job, names, on_chunk=collect).scores
-    spectra, contrast = (values.cpu() for values in features)
-    baselines = {name: -float(scores[name]) for name in names}
+    job = make_job(example.image, example.original, example.mask, EngineSettings(layout="CHW"))
+    chunk = next(chunks(job, {}))
+    if not chunk.hole(0).any() or not math.isfinite(example.rating):
+        raise InputError(f"An example of scene {example.scene!r} has no hole, or no finite rating.")
+    with full_precision(job.device):
+        spectra, contrast = (values.cpu() for values in measure(chunk, basis))
+        baselines = {"asvs": -float(saliency_in_hole(chunk))}
+        if example.original is not None:
+            baselines["dn"] = -float(saliency_ratio(chunk))
+    chunk.release()
     return Described(spectra, contrast, float(example.rating), example.scene, baselines)
 
 

@@ -11,11 +11,13 @@ import torch
 from torch import Tensor
 from torchmetrics import Metric
 
-from .._catalog import METRICS, resolve_metrics
-from ..functional._core.engine import eager, run
-from ..functional._core.inputs import Cuts
-from ..functional._core.job import Target, make_job
-from ..functional._core.settings import Options, Settings, settings_line
+from ..catalog import METRICS, resolve_metrics
+from ..engine.inputs import Cuts
+from ..engine.job import Target, make_job
+from ..engine.run import eager, run
+from ..engine.settings import settings_line
+from ..functional.options import Options, Settings
+from ..functional.scoring import families_of
 
 _COUNTS = ("weight", "skipped", "capped")
 
@@ -58,7 +60,7 @@ class _ClipMean(Metric):
     @eager
     @torch.no_grad()
     def _totals(self, preds: Tensor, target: Target | None, mask: Tensor | None, cuts: Cuts, flow: Any) -> _Totals:
-        result = run(make_job(preds, target, mask, self._settings.for_call(cuts, flow)), self._names)
+        result = run(make_job(preds, target, mask, self._settings.for_call(cuts, flow)), families_of(self._names))
         totals, counts = [], []
         for name in self._names:
             empty, scores = result._empty[name], result.scores[name].to(self.device).to(self.total.dtype)

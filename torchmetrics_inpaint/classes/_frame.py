@@ -4,9 +4,9 @@ from typing import Any
 
 from torch import Tensor
 
-from ..functional._core.job import Target
-from ..functional._core.settings import ErqaForm
-from ..functional._fidelity import regional_name
+from ..engine.job import Target
+from ..functional.fidelity import regional_name
+from ..functional.options import ErqaForm
 from ._base import SingleMetric, _ClipMean
 
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import click
 
-from .. import __version__
-from .._errors import InputError
+from ..errors import InputError
+from ..version import __version__
+from ._blind import blind
+from ._compare import compare
+from ._composite import composite
 from ._console import printable
-from .blind import blind
-from .compare import compare
-from .composite import composite
-from .demo import demo
-from .erqa import erqa
-from .fill import fill
-from .interpolate import interpolate
-from .reconstruct import reconstruct
-from .score import score
-from .screen import screen
-from .study import study
+from ._demo import demo
+from ._erqa import erqa
+from ._fill import fill
+from ._interpolate import interpolate
+from ._reconstruct import reconstruct
+from ._score import score
+from ._screen import screen
+from ._study import study
 
 __all__ = ["main"]
 

@@ -8,12 +8,12 @@ from ._console import progress
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from ..io._clips import Clip
+    from ..io.clips import Clip
 
 
 def whole(clip: "Clip") -> "Tensor":
     """``(T, C, H, W)`` uint8 or booleans as stored, or else floats in [0, 1]."""
-    from ..functional._core.memory import check_memory
+    from ..engine.memory import check_memory
 
     plain = clip.store.dtype.itemsize == 1
     check_memory(
@@ -23,7 +23,7 @@ def whole(clip: "Clip") -> "Tensor":
 
 
 def write_frames(path: Path, frames: "Tensor", like: "Clip", overwrite: bool) -> None:
-    from ..io._writers import frame_writer, to_depth
+    from ..io.writers import frame_writer, to_depth
 
     with frame_writer(path, like.source.rate, overwrite=overwrite) as write, progress("Writing", len(frames)) as tick:
         for frame in frames:
@@ -32,8 +32,8 @@ def write_frames(path: Path, frames: "Tensor", like: "Clip", overwrite: bool) ->
 
 
 def check_frames_output(path: Path, length: int, overwrite: bool) -> None:
-    from ..io._atomic import check_free
-    from ..io._writers import check_frames_path, is_folder
+    from ..io.atomic import check_free
+    from ..io.writers import check_frames_path, is_folder
 
     check_frames_path(path, length)
     if is_folder(path):

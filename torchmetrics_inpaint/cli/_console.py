@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from .._formats import PathLike
-    from ..io._cases import Case
-    from ..io._clips import Reading
+    from ..formats import PathLike
+    from ..io.cases import Case
+    from ..io.clips import Reading
 
 _NEVER_WRAP = 10_000
 
@@ -32,7 +32,7 @@ def note(notes: Iterable[str], label: str = "Note") -> None:
 
 
 def print_json(document: Any) -> None:
-    from ..io._atomic import json_text
+    from ..io.atomic import json_text
 
     click.echo(json_text(document), nl=False)
 
@@ -71,7 +71,7 @@ def progress(label: str, total: int | None, shown: bool = True) -> Iterator[Call
 
 
 def read_case(specs: Mapping[str, "PathLike | None"], reading: "Reading") -> "Case":
-    from ..io._cases import load_case, open_sources
+    from ..io.cases import load_case, open_sources
 
     sources = open_sources(specs, reading)
     with progress("Reading", sum(source.count or 0 for source in sources.values()) or None) as tick:

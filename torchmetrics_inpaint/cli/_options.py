@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._catalog import BACKENDS, COLOURS, FLOWS, GROUPS, METRICS, SEARCHES, resolve_metrics
+from ..catalog import BACKENDS, COLOURS, FLOWS, GROUPS, METRICS, SEARCHES, resolve_metrics
 
 if TYPE_CHECKING:
     import torch
 
-    from ..functional._core.settings import Settings
-    from ..io._clips import Reading
+    from ..functional.options import Settings
+    from ..io.clips import Reading
 
 Decorator = Callable[[Any], Any]
 Given = dict[str, Any]
@@ -175,7 +175,7 @@ METRIC_LIST = f"Groups: {', '.join(GROUPS)}.\n\nMetrics: {', '.join(METRICS)}."
 
 
 def reading_of(given: Given) -> "Reading":
-    from ..io._clips import Reading
+    from ..io.clips import Reading
 
     chosen = {
         key: given[key]
@@ -188,7 +188,7 @@ def reading_of(given: Given) -> "Reading":
 def device_of(given: Given) -> "torch.device":
     import torch
 
-    from ..functional._core.inputs import as_device
+    from ..engine.inputs import as_device
 
     name = given["device"]
     if name == "auto":
@@ -199,8 +199,8 @@ def device_of(given: Given) -> "torch.device":
 
 
 def settings_of(given: Given) -> "Settings":
-    from ..functional._core.raft import RAFTFlow
-    from ..functional._core.settings import Settings
+    from ..functional.options import Settings
+    from ..networks.raft import RAFTFlow
 
     keys = ("search", "seed", "cuts", "weights", "flow", "blind_model", "memory_budget", "backend")
     options = {key: given[key] for key in keys if key in given}

@@ -5,14 +5,15 @@ from typing import Any
 
 import torch
 
-from .._catalog import METRICS
-from ..functional._core.blind_model import as_blind_model
-from ..functional._core.engine import run
-from ..functional._core.job import make_job, target_cuts
-from ..functional._core.settings import Settings
-from ..functional._core.truth import PreparedTarget
-from ..functional._core.values import ChunkValues
-from ..io._cases import Case
+from ..blind.model import as_blind_model
+from ..catalog import METRICS
+from ..engine.job import make_job, target_cuts
+from ..engine.run import run
+from ..engine.truth import PreparedTarget
+from ..engine.values import ChunkValues
+from ..functional.options import Settings
+from ..functional.scoring import families_of
+from ..io.cases import Case
 
 Record = dict[str, Any]
 Watcher = Callable[[ChunkValues], None]
@@ -48,7 +49,7 @@ def score_case(
             watcher(values)
 
     with torch.no_grad():
-        result = run(job, names, per_level, on_chunk=watch)
+        result = run(job, families_of(names), per_level, on_chunk=watch)
     if not result.hole_share.any():
         notes.append("The mask has no hole, so there is nothing to score.")
     if "blind" in names:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import InputError
-from .._formats import PathLike, read_document, stamp
-from ..functional._core.settings import settings_line
+from ..engine.settings import settings_line
+from ..errors import InputError
+from ..formats import PathLike, read_document, stamp
 from ..report.tables import latex_table, markdown_table
+from ._statistics import summarise
 from .clip import Record
-from .statistics import summarise
 
 
 def comparison_document(

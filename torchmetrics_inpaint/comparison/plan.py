@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from ..io._clips import Reading
-from ..io._layouts import Layout
-from ..io._open import open_source
-from ..io._source import Source
+from ..errors import InputError
+from ..io.clips import Reading
+from ..io.layouts import Layout
+from ..io.open import open_source
+from ..io.source import Source
 
 Failure = dict[str, Any]
 

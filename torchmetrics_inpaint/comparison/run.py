@@ -5,21 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from .._catalog import resolve_metrics
-from .._errors import InputError
-from .._formats import PathLike
-from ..functional._core.settings import Options, Settings
-from ..io._atomic import protect, write_json, write_text
-from ..io._clips import Reading
-from ..io._layouts import Layout, as_layout
+from ..catalog import resolve_metrics
+from ..errors import InputError
+from ..formats import PathLike
+from ..functional.options import Options, Settings
+from ..io.atomic import protect, write_json, write_text
+from ..io.clips import Reading
+from ..io.layouts import Layout, as_layout
 from ..report.page import report_page
 from ..report.previews import Gallery
 from ..report.tables import clip_rows, frame_rows, latex_table, markdown_table
+from ._journal import Journal
+from ._processes import processes
+from ._worker import Progress, Share, Worker
 from .document import Comparison, comparison_document
-from .journal import Journal
 from .plan import Plan, Task, make_plan
-from .processes import processes
-from .worker import Progress, Share, Worker
 
 OUTPUTS = ("results.json", "clips.csv", "frames.csv", "table.md", "table.tex", "report.html")
 Begin = Callable[[Plan, Sequence[Task]], Progress]

@@ -1,14 +1,14 @@
 """The metrics as functions: tensors in, one score per clip out."""
 
 from ._aligned import dssim, ms_dssim, ms_mse, mse
-from ._blind import asvs, blind_score, dn
 from ._coherence import c_dssim, c_dssim_dt, c_mse, c_mse_dt, ms_c_dssim, ms_c_dssim_dt, ms_c_mse, ms_c_mse_dt
 from ._consistency import pcons, warp_error
-from ._erqa import erqa, erqa_pictures
-from ._evaluate import evaluate
-from ._fidelity import devil_psnr, devil_ssim, propainter_psnr, propainter_ssim, psnr, ssim
+from ._no_reference import asvs, blind_score, dn
 from ._temporal import dssim_dt, ms_dssim_dt, ms_mse_dt, mse_dt
 from ._volume import c3d_mse, c3d_tmse, ms_c3d_mse, ms_c3d_tmse
+from .edges import erqa, erqa_pictures
+from .fidelity import devil_psnr, devil_ssim, propainter_psnr, propainter_ssim, psnr, ssim
+from .scoring import evaluate
 
 __all__ = [
     "ms_dssim",

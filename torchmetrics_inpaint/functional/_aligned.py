@@ -10,9 +10,19 @@ from typing import Unpack
 
 from torch import Tensor
 
-from ._core.job import Target
-from ._core.settings import Options
-from ._evaluate import score
+from ..engine.chunk import Chunk
+from ..engine.family import Family
+from ..engine.job import Target
+from ..engine.matching import distance
+from .options import Options, score
+
+
+def _at_points(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
+    points = chunk.points(level)
+    return points, distance(chunk, chunk.result.luma(level), chunk.target.luma(level), points, None, base)
+
+
+ALIGNED = Family(at_points=_at_points)
 
 
 def ms_dssim(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
@@ -24,19 +34,19 @@ def ms_dssim(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Opti
         >>> ms_dssim(target, target, mask)
         tensor([0., 0.])
     """
-    return score("ms_dssim", preds, target, mask, options)
+    return score(ALIGNED, "ms_dssim", preds, target, mask, options)
 
 
 def dssim(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_dssim`` at full size alone."""
-    return score("dssim", preds, target, mask, options)
+    return score(ALIGNED, "dssim", preds, target, mask, options)
 
 
 def ms_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """Multi-scale mean squared error of patches."""
-    return score("ms_mse", preds, target, mask, options)
+    return score(ALIGNED, "ms_mse", preds, target, mask, options)
 
 
 def mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_mse`` at full size alone."""
-    return score("mse", preds, target, mask, options)
+    return score(ALIGNED, "mse", preds, target, mask, options)

@@ -5,11 +5,36 @@ Arguments are those of ``evaluate``. Each function returns ``(B,)``, the mean ov
 
 from typing import Unpack
 
+import torch
 from torch import Tensor
 
-from ._core.job import Target
-from ._core.settings import Options
-from ._evaluate import score
+from ..engine.chunk import Chunk
+from ..engine.family import Family
+from ..engine.job import Target
+from ..engine.matching import dense_flow, searched_flow
+from ..ops.dispatch import fused
+from ..ops.image.fidelity import decibels
+from ..ops.motion.flow import warping_error
+from ..ops.motion.pcons import best_window_error, centroid_windows
+from .options import Options, score
+
+
+def _patch_steadiness(chunk: Chunk, name: str) -> Tensor:
+    hole = chunk.pairs(chunk.hole(0))[0]
+    windows = centroid_windows(*chunk.pairs(chunk.result.get("colour", 0)), hole)
+    values = decibels(fused(best_window_error, chunk.backend)(*windows))
+    return chunk.of_pairs(torch.where(chunk.pairs(chunk.areas)[0] > 0, values, torch.nan))
+
+
+def _along_flow(chunk: Chunk, name: str) -> Tensor:
+    source = chunk.job.settings.flow
+    flows = [
+        dense_flow(chunk, source, "target", back) if source else searched_flow(chunk, back) for back in (False, True)
+    ]
+    return chunk.of_pairs(warping_error(*chunk.pairs(chunk.result.get("colour", 0)), *flows))
+
+
+PCONS, WARP = Family(of_frames=_patch_steadiness), Family(of_frames=_along_flow)
 
 
 def pcons(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
@@ -21,7 +46,7 @@ def pcons(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options
         >>> pcons(still, still, torch.ones(64, 64))
         tensor([100.])
     """
-    return score("pcons", preds, target, mask, options)
+    return score(PCONS, "pcons", preds, target, mask, options)
 
 
 def warp_error(preds: Tensor, target: Target, mask: Tensor | None = None, **options: Unpack[Options]) -> Tensor:
@@ -29,4 +54,4 @@ def warp_error(preds: Tensor, target: Target, mask: Tensor | None = None, **opti
 
     Lower is better, and the truth itself scores above 0. Values from different sources of ``flow`` do not compare.
     """
-    return score("warp_error", preds, target, mask, options)
+    return score(WARP, "warp_error", preds, target, mask, options)

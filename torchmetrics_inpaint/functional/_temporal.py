@@ -10,9 +10,23 @@ from typing import Unpack
 
 from torch import Tensor
 
-from ._core.job import Target
-from ._core.settings import Options
-from ._evaluate import score
+from ..engine.chunk import Chunk
+from ..engine.family import Family
+from ..engine.job import Target
+from ..engine.matching import distance, previous
+from .options import Options, score
+
+
+def _at_points(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
+    points, field = chunk.points(level), previous(chunk, level, "target")
+    own, true = (
+        distance(chunk, luma, luma, points, field, base)
+        for luma in (chunk.result.luma(level), chunk.target.luma(level))
+    )
+    return points, (own - true).relu()
+
+
+TEMPORAL = Family(at_points=_at_points)
 
 
 def ms_dssim_dt(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
@@ -24,19 +38,19 @@ def ms_dssim_dt(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[O
         >>> ms_dssim_dt(1 - still, still, mask)  # Wrong, but steady.
         tensor([0.])
     """
-    return score("ms_dssim_dt", preds, target, mask, options)
+    return score(TEMPORAL, "ms_dssim_dt", preds, target, mask, options)
 
 
 def dssim_dt(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_dssim_dt`` at full size alone."""
-    return score("dssim_dt", preds, target, mask, options)
+    return score(TEMPORAL, "dssim_dt", preds, target, mask, options)
 
 
 def ms_mse_dt(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """Multi-scale temporal instability, in MSE."""
-    return score("ms_mse_dt", preds, target, mask, options)
+    return score(TEMPORAL, "ms_mse_dt", preds, target, mask, options)
 
 
 def mse_dt(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_mse_dt`` at full size alone."""
-    return score("mse_dt", preds, target, mask, options)
+    return score(TEMPORAL, "mse_dt", preds, target, mask, options)

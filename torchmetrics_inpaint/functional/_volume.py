@@ -10,9 +10,29 @@ from typing import Unpack
 
 from torch import Tensor
 
-from ._core.job import Target
-from ._core.settings import Options
-from ._evaluate import score
+from ..engine.chunk import Chunk
+from ..engine.family import Family
+from ..engine.job import Target
+from ..engine.matching import (
+    VOLUME_REACH,
+    nearest,
+    volume_points,
+)
+from ..ops.dispatch import fused
+from ..ops.image.distance import volume_distance
+from .options import Options, score
+
+
+def _at_points(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
+    scored, matched = ("textured", "textured_pixels") if base == "c3d_tmse" else ("colour", "pixels")
+    points, field = volume_points(chunk, level), nearest(chunk, level, matched, volume=True).field
+    truth = chunk.truth.whole(scored, level).unflatten(0, (chunk.count, -1))
+    return points, fused(volume_distance, chunk.backend)(
+        chunk.by_clip(chunk.result.get(scored, level)), truth, points, field
+    )
+
+
+VOLUME = Family(at_points=_at_points, searches_truth=True, halo=VOLUME_REACH)
 
 
 def ms_c3d_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
@@ -24,19 +44,19 @@ def ms_c3d_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Op
         >>> ms_c3d_mse(target, target, mask)
         tensor([0.])
     """
-    return score("ms_c3d_mse", preds, target, mask, options)
+    return score(VOLUME, "ms_c3d_mse", preds, target, mask, options)
 
 
 def c3d_mse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_c3d_mse`` at full size alone."""
-    return score("c3d_mse", preds, target, mask, options)
+    return score(VOLUME, "c3d_mse", preds, target, mask, options)
 
 
 def ms_c3d_tmse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_c3d_mse`` with texture features."""
-    return score("ms_c3d_tmse", preds, target, mask, options)
+    return score(VOLUME, "ms_c3d_tmse", preds, target, mask, options)
 
 
 def c3d_tmse(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:
     """``ms_c3d_tmse`` at full size alone."""
-    return score("c3d_tmse", preds, target, mask, options)
+    return score(VOLUME, "c3d_tmse", preds, target, mask, options)

@@ -7,13 +7,13 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from .._errors import InputError
-from .._formats import PathLike
-from ..functional._core.inputs import as_video
-from ..functional._core.memory import check_memory
-from ._clips import Reading, load_frames, load_mask
+from ..engine.inputs import as_video
+from ..engine.memory import check_memory
+from ..errors import InputError
+from ..formats import PathLike
 from ._store import FrameStore
-from ._writers import frame_writer, to_depth
+from .clips import Reading, load_frames, load_mask
+from .writers import frame_writer, to_depth
 
 
 def _whole(store: FrameStore, path: PathLike, bytes_each: int) -> Tensor:

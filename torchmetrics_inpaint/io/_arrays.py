@@ -8,10 +8,10 @@ from pathlib import Path, PurePath
 import numpy as np
 import torch
 
-from .._errors import InputError
-from ..functional._core.memory import check_memory
-from ._names import role_of
-from ._source import Array, Picture, Source, check_size
+from ..engine.memory import check_memory
+from ..errors import InputError
+from .names import role_of
+from .source import Array, Picture, Source, check_size
 
 MAGIC = b"\x93NUMPY"
 

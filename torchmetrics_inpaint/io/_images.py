@@ -8,8 +8,8 @@ from typing import IO
 import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 
-from .._errors import InputError
-from ._source import Array, Picture, check_size
+from ..errors import InputError
+from .source import Array, Picture, check_size
 
 # Not every format that Pillow knows: some start other programs, and some claim video files.
 _FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "AVIF")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._errors import InputError
-from ._source import Array, Picture
+from ..errors import InputError
+from .source import Array, Picture
 
 
 def _plane(picture: Picture, wants_ids: bool) -> tuple[Array, bool]:

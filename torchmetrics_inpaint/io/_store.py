@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._errors import InputError
-from ._source import Array
+from ..errors import InputError
+from .source import Array
 
 IN_MEMORY = 1 << 27
 

@@ -9,9 +9,9 @@ import numpy as np
 from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
-from .._errors import InputError
+from ..errors import InputError
 from ._containers import is_truncated
-from ._source import Array, Picture, Source, check_size
+from .source import Array, Picture, Source, check_size
 
 # Demuxers that follow references to other files or hosts, or that show text as video, are not among these.
 _DEMUXERS = (

@@ -1,6 +1,5 @@
 """The patch metrics as ``nn.Module`` losses."""
 
-from ._base import InpaintingLoss
 from ._patch import (
     C3DMSELoss,
     C3DTMSELoss,
@@ -23,6 +22,7 @@ from ._patch import (
     MSMSEdtLoss,
     MSMSELoss,
 )
+from .base import InpaintingLoss
 
 __all__ = [
     "InpaintingLoss",

@@ -1,6 +1,6 @@
 """A loss for each patch metric."""
 
-from ._base import PatchLoss
+from .base import PatchLoss
 
 
 class MSDSSIMLoss(PatchLoss):

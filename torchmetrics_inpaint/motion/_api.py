@@ -5,13 +5,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from .._catalog import BACKENDS
-from .._errors import check_choice
-from ..functional._core.engine import eager, full_precision
-from ..functional._core.inputs import DataRange, Video, as_video, check_same, check_values, read
+from ..catalog import BACKENDS
+from ..engine.inputs import DataRange, Video, as_video, check_same, check_values, read
+from ..engine.run import eager, full_precision
+from ..errors import check_choice
 from ..ops.backends import resolve_backend
-from ..ops.convert import to_bytes
-from ..ops.true_motion import FORMS, Stage, dense_vectors, estimate_motion, pairs_at_once, predict_rgb, to_ycbcr
+from ..ops.image.convert import to_bytes
+from ..ops.motion.true_motion import FORMS, Stage, dense_vectors, estimate_motion, pairs_at_once, predict_rgb, to_ycbcr
 
 
 class MotionField(NamedTuple):

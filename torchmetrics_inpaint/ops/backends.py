@@ -1,31 +1,15 @@
-"""The one place that chooses between an op and its kernel."""
+"""Which backend a device gets."""
 
 import functools
-import importlib
 import os
 import warnings
-from collections.abc import Callable
-from types import ModuleType
-from typing import Any, TypeVar
 
 import torch
 
-from .._catalog import BACKENDS
-from .._errors import InputError, check_choice
-
-_PACKAGES = {"numba": "torchmetrics_inpaint_kernels.cpu", "triton": "torchmetrics_inpaint_kernels.cuda"}
-
-Op = TypeVar("Op", bound=Callable[..., Any])
-
-
-@functools.cache
-def _kernels(backend: str) -> ModuleType:
-    return importlib.import_module(_PACKAGES[backend])
-
-
-def fused(op: Op, backend: str) -> Op:
-    """The kernel of that name on a resolved backend, or the op itself where there is none."""
-    return op if backend == "torch" else getattr(_kernels(backend), op.__name__, op)
+from ..catalog import BACKENDS
+from ..errors import InputError, check_choice
+from . import _parity as parity
+from .dispatch import _kernels
 
 
 @functools.cache
@@ -36,9 +20,7 @@ def _automatic(device: torch.device) -> str:
     try:
         _kernels(backend)
         if backend == "triton":
-            from .parity import check_parity
-
-            check_parity(backend, device)
+            parity.check_parity(backend, device)
     except Exception as error:
         message = f"The {backend} kernels cannot be used on {device} ({error}); using the slower tensor path."
         warnings.warn(message, stacklevel=2)

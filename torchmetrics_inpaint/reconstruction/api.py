@@ -7,14 +7,15 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor, nn
 
-from .._errors import InputError, check_choice
-from ..functional._core.engine import eager, full_precision
-from ..functional._core.inputs import Video, read, resolve_layout, restore_layout
-from ..functional._core.job import Job, Target, make_job
-from ..functional._core.settings import Options, Settings, as_integer, as_number
-from ..functional._core.truth import PreparedTarget
-from ..losses._base import check_mix
-from ..ops.pyramid import LEVELS
+from ..engine.inputs import Video, read, resolve_layout, restore_layout
+from ..engine.job import Job, Target, make_job
+from ..engine.run import eager, full_precision
+from ..engine.settings import as_integer, as_number
+from ..engine.truth import PreparedTarget
+from ..errors import InputError, check_choice
+from ..functional.options import Options, Settings
+from ..losses.base import check_mix
+from ..ops.image.pyramid import LEVELS
 from .methods import Descent, Scores, Step, Voting
 
 METHODS = ("voting", "gradient")

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..functional._core.chunk import Chunk
-from ..functional._core.engine import OnChunk, chunks, run
-from ..functional._core.inputs import Video, read
-from ..functional._core.job import Job
-from ..functional._core.matching import nearest
-from ..functional._core.memory import check_memory
-from ..ops.borders import RADIUS, unpad_pixels
-from ..ops.convert import to_unit
-from ..ops.region import dilate_axis, ravel
+from ..engine.chunk import Chunk
+from ..engine.inputs import Video, read
+from ..engine.job import Job
+from ..engine.matching import nearest
+from ..engine.memory import check_memory
+from ..engine.run import OnChunk, chunks, run
+from ..functional.scoring import families_of
+from ..ops.image.borders import RADIUS, unpad_pixels
+from ..ops.image.convert import to_unit
+from ..ops.image.region import dilate_axis, ravel
 from .patch_voting import PatchVoting, hole_pyramid, levels_for
 
 Scores = dict[str, float]
@@ -49,7 +50,7 @@ class Outcome(NamedTuple):
 
 def scores_of(job: Job, names: list[str], on_chunk: OnChunk | None = None) -> Scores:
     with torch.no_grad():
-        return {name: float(score) for name, score in run(job, names, on_chunk=on_chunk).scores.items()}
+        return {name: float(score) for name, score in run(job, families_of(names), on_chunk=on_chunk).scores.items()}
 
 
 class _PixelClip:
@@ -104,7 +105,7 @@ class Voting:
         holes = hole_pyramid(hole, backend)
         video: list[Tensor] = []
         count = self.levels or (1 if _is_true_texture(copies) else levels_for(holes, _FITTING_RADIUS, backend))
-        for chunk in chunks(job, ["c_mse"]):
+        for chunk in chunks(job, families_of(["c_mse"])):
             truth, made = chunk.truth, [chunk.result.pixels(level) for level in range(count)]
             video = video or [pixels.new_empty((length, *pixels.shape[1:])) for pixels in made]
             for whole, pixels in zip(video, made, strict=True):
@@ -156,7 +157,8 @@ class Descent:
             searched = step % self.refresh == 0 or step == self.steps
             job = replace(job, fields={}) if searched else job
             result = run(
-                replace(job, preds=Video(canvas.index_put(where, values).permute(0, 3, 1, 2)[None], 0, 1)), names
+                replace(job, preds=Video(canvas.index_put(where, values).permute(0, 3, 1, 2)[None], 0, 1)),
+                families_of(names),
             )
             loss = torch.stack(
                 [factor * result.scores[name].nan_to_num(0) for name, factor in self.losses.items()]

@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 from torchmetrics_inpaint_kernels.schedule import GROUP
 
-from ..ops.backends import fused
-from ..ops.borders import RADIUS, frame_size, unpad_pixels
-from ..ops.convert import to_pixels
-from ..ops.patches import Space
-from ..ops.patchmatch import rescore
-from ..ops.pyramid import LEVELS, hole_down
-from ..ops.region import hole_areas, region_points, unravel
-from ..ops.search import TOUCH_UP, Matches, Searcher
-from ..ops.voting import vote
-from ..ops.window import window_radius
+from ..ops.dispatch import fused
+from ..ops.image.borders import RADIUS, frame_size, unpad_pixels
+from ..ops.image.convert import to_pixels
+from ..ops.image.pyramid import LEVELS, hole_down
+from ..ops.image.region import hole_areas, region_points, unravel
+from ..ops.search.patches import Space
+from ..ops.search.patchmatch import rescore
+from ..ops.search.searcher import TOUCH_UP, Matches, Searcher
+from ..ops.search.voting import vote
+from ..ops.search.window import window_radius
 
 ByLevel = Callable[[int], Tensor]
 _PART_PIXELS = 1 << 22

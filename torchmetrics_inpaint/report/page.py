@@ -6,8 +6,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from .._catalog import METRICS
-from ..io._atomic import json_text
+from ..catalog import METRICS
+from ..io.atomic import json_text
 from .pictures import HEAT_STOPS, data_url, from_data_url, heat_over
 from .previews import Gallery
 from .tables import ARROWS, caption, lead_is_real, number

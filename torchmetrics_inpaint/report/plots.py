@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from ..functional._core.screening import STATISTICS, BadFrame, Region, margins
-from ..io._atomic import atomic
-from ..io._source import Array
+from ..errors import InputError
+from ..io.atomic import atomic
+from ..io.source import Array
+from ..screening.stream import STATISTICS, BadFrame, Region, margins
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#333333")
 KIND_COLOURS = dict(zip(("good", "cut", "noise", "noise-like", "stripes", "bad"), ("#9aa3b2", *COLOURS), strict=False))

@@ -11,14 +11,13 @@ import numpy as np
 import torch
 from PIL import Image
 
-from .._catalog import METRICS
-from ..functional._core.chunk import Chunk
-from ..functional._core.frame_measures import edge_classes
-from ..functional._core.values import ChunkValues
-from ..functional._erqa import draw_edges
-from ..io._source import Array
-from ..io._writers import frame_writer
-from ..ops.convert import to_bytes
+from ..catalog import METRICS
+from ..engine.chunk import Chunk
+from ..engine.values import ChunkValues
+from ..functional.edges import draw_edges, edge_classes
+from ..io.source import Array
+from ..io.writers import frame_writer
+from ..ops.image.convert import to_bytes
 from .pictures import as_frame, as_image, data_url, fitted, heat_over, sheet
 
 Preview = dict[str, Any]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..io._tables import csv_text
+from ..io.tables import csv_text
 
 Document = dict[str, Any]
 SIGNIFICANCE = 0.05

@@ -1,8 +1,8 @@
 """Finding cuts, noise and stripes in a video (after Slynko)."""
 
-from ..functional._core.screening import BadFrame, Region
-from ._fit import CurvePoint, efficiency_curve, fit_region
-from ._screen import find_bad_frames, find_cuts, statistics
+from .fit import CurvePoint, efficiency_curve, fit_region
+from .screen import find_bad_frames, find_cuts, statistics
+from .stream import BadFrame, Region
 
 __all__ = [
     "BadFrame",

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from .._errors import InputError
-from ..io._source import Array
+from ..errors import InputError
+from ..io.source import Array
 
 MAX_ITEMS = 1000
 PRIOR_VOTES = 0.5

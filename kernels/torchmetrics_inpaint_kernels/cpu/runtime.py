@@ -49,7 +49,7 @@ event.register("numba:compile", _CompilingNotice())
 
 @functools.cache
 def _source_digest() -> str:
-    sources = sorted([*Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "schedule.py"])
+    sources = sorted([*Path(__file__).parent.rglob("*.py"), Path(__file__).parents[1] / "schedule.py"])
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 

@@ -1,0 +1,223 @@
+"""Distances between 9x9 patches, and their gradients."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ...gradients import differentiable
+from ..runtime import Array, array, count_below, grain_for, helper, kernel, mirror, run, unravel
+from ..vectors.lanes import LANES, load, store
+from ..vectors.simd import patch_sums
+
+_SAME_PLACE = np.zeros((0, 4), np.int32)
+_C1, _C2 = 0.01**2, 0.03**2
+
+
+@helper
+def _moments(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> tuple[Any, Any, Any, Any]:
+    share = type(centre)(1 / 81)
+    mean_s, mean_d = s * share, d * share
+    return mean_s + centre, ss * share - mean_s * mean_s, mean_d, dd * share - mean_d * mean_d
+
+
+@helper
+def _terms(mean_s: Any, var_s: Any, mean_d: Any, var_d: Any, real: Any) -> tuple[Any, Any, Any, Any]:
+    """The luminance and structure terms of DSSIM, and their denominators."""
+    brightness = real(0.5) * (mean_s * mean_s + mean_d * mean_d) + real(_C1)
+    contrast = real(0.5) * (var_s + var_d) + real(_C2)
+    return mean_d * mean_d / brightness, var_d / contrast, brightness, contrast
+
+
+@helper
+def _dssim(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> Any:
+    mean_s, var_s, mean_d, var_d = _moments(s, ss, d, dd, centre)
+    luminance, structure, _, _ = _terms(mean_s, var_s, mean_d, var_d, type(centre))
+    return luminance + structure - luminance * structure
+
+
+@helper
+def _patch(flat: Array, height: int, width: int, n: int, y: int, x: int, spare: Array) -> tuple[Array, int, int]:
+    """An array, offset and stride at which the patch can be read: in place, or mirrored into ``spare``."""
+    if 4 <= y < height - 4 and 4 <= x < width - 4:
+        return flat, (n * height + y - 4) * width + x - 4, width
+    for j in range(9):
+        row = (n * height + mirror(y + j - 4, height)) * width
+        for i in range(9):
+            spare[9 * j + i] = flat[row + mirror(x + i - 4, width)]
+    return spare, 0, 9
+
+
+@helper
+def _matched_range(
+    a: Array, a_shape: Any, b: Array, b_shape: Any, points: Array, field: Array, dssim: bool, spare: Array, out: Array
+) -> None:
+    for i in range(len(points)):
+        n, y, x = unravel(points[i], a_shape[1], a_shape[2])
+        first, at, step = _patch(a, a_shape[1], a_shape[2], n, y, x, spare[0])
+        second, to, stride = _patch(b, b_shape[1], b_shape[2], field[i, 0], field[i, 1], field[i, 2], spare[1])
+        s, ss, d, dd = patch_sums(first, at, step, second, to, stride)
+        centre = first[at + 4 * step + 4] + second[to + 4 * stride + 4]
+        out[i] = _dssim(s, ss, d, dd, centre) if dssim else dd / 81
+
+
+@kernel
+def _matched(start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, out: Array) -> None:
+    spare = np.empty((2, 81), a.dtype)
+    part = slice(start, stop)
+    _matched_range(a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, out[part])
+
+
+@helper
+def _three(values: Array, x: int) -> Any:
+    return load(values, x, LANES) + load(values, x + 1, LANES) + load(values, x + 2, LANES)
+
+
+@helper
+def _nine(values: Array, x: int) -> Any:
+    return _three(values, x) + _three(values, x + 3) + _three(values, x + 6)
+
+
+@helper
+def _row_terms(a: Array, b: Array, at: int, count: int) -> tuple[Any, Any, Any, Any]:
+    p, q = load(a, at, count), load(b, at, count)
+    s, d = p + q - 1, p - q
+    return s, s * s, d, d * d
+
+
+@helper
+def _column_sums(a: Array, b: Array, rows: Array, x: int, count: int, sums: Array, to: int) -> None:
+    s, ss, d, dd = _row_terms(a, b, rows[0] + x, count)
+    for j in range(1, 9):
+        more = _row_terms(a, b, rows[j] + x, count)
+        s, ss, d, dd = s + more[0], ss + more[1], d + more[2], dd + more[3]
+    store(s, sums[0], to, LANES)
+    store(ss, sums[1], to, LANES)
+    store(d, sums[2], to, LANES)
+    store(dd, sums[3], to, LANES)
+
+
+@helper
+def _run_length(points: Array, first: int, most: int) -> int:
+    """How many points follow each other from ``first`` on. Points are sorted, so halving finds the end."""
+    low, high = 1, most
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if points[first + middle - 1] == points[first] + middle - 1 else (low, middle - 1)
+    return low
+
+
+@helper
+def _aligned_range(a: Array, b: Array, points: Array, dssim: bool, rows: Array, sums: Array, out: Array) -> None:
+    (_, height, width), one, i = a.shape, out.dtype.type(1), 0
+    s, ss, d, dd = sums[0], sums[1], sums[2], sums[3]
+    while i < len(points):
+        n, y, x = unravel(points[i], height, width)
+        length = _run_length(points, i, min(width - x, len(points) - i))
+        for j in range(9):
+            rows[j] = (n * height + mirror(y + j - 4, height)) * width
+        for column in range(max(x - 4, 0), min(x + length + 4, width), LANES):
+            _column_sums(a, b, rows, column, width - column, sums, column - (x - 4))
+        for side in range(8 if x < 4 or x + length + 4 > width else 0):
+            column = side if side < 4 else length + side
+            source = mirror(x - 4 + column, width) - (x - 4)
+            for k in range(4):
+                sums[k, column] = sums[k, source]
+        for k in range(0, length, LANES):
+            squares = _nine(dd, k)
+            values = _dssim(_nine(s, k), _nine(ss, k), _nine(d, k), squares, one) if dssim else squares * (1 / 81)
+            store(values, out, i + k, length - k)
+        i += length
+
+
+@kernel
+def _aligned(start: int, stop: int, a: Array, b: Array, points: Array, dssim: bool, out: Array) -> None:
+    """Points that follow each other in a row share their column sums."""
+    sums = np.zeros((4, a.shape[2] + 8 + LANES), a.dtype)
+    _aligned_range(a, b, points[start:stop], dssim, np.empty(9, np.int64), sums, out[start:stop])
+
+
+@helper
+def _slopes(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """81 times a pixel's gradient is ``s0 + s1 * (s - mean_s) ± (d0 + d1 * (d - mean_d))``, + for a and - for b."""
+    mean_s, var_s, mean_d, var_d = _moments(s, ss, d, dd, centre)
+    luminance, structure, brightness, contrast = _terms(mean_s, var_s, mean_d, var_d, type(centre))
+    by_mean, by_spread = (1 - structure) / brightness, (1 - luminance) / contrast
+    s0, s1 = -by_mean * luminance * mean_s, -by_spread * structure
+    return s0, s1, by_mean * (2 - luminance) * mean_d, by_spread * (2 - structure), mean_s, mean_d
+
+
+@helper
+def _backward_range(
+    a: Array, a_shape: Any, b: Array, b_shape: Any, points: Array, field: Array, dssim: bool, spare: Array,
+    upstream: Array, sign: int, out: Array,
+) -> None:  # fmt: skip
+    real = out.dtype.type
+    _, height, width = out.shape
+    for i in range(len(points)):
+        if upstream[i] == 0:
+            continue
+        n, y, x = unravel(points[i], a_shape[1], a_shape[2])
+        m, v, u = (np.int64(field[i, 0]), np.int64(field[i, 1]), np.int64(field[i, 2])) if len(field) else (n, y, x)
+        first, at, step = _patch(a, a_shape[1], a_shape[2], n, y, x, spare[0])
+        second, to, stride = _patch(b, b_shape[1], b_shape[2], m, v, u, spare[1])
+        s0, s1, d0, d1, mean_s, mean_d = 0.0, 0.0, 0.0, 2.0, 0.0, 0.0
+        if dssim:
+            s, ss, d, dd = patch_sums(first, at, step, second, to, stride)
+            centre = first[at + 4 * step + 4] + second[to + 4 * stride + 4]
+            s0, s1, d0, d1, mean_s, mean_d = _slopes(s, ss, d, dd, centre)
+        scale = upstream[i] / 81
+        constant = real(scale * (s0 - s1 * mean_s + sign * (d0 - d1 * mean_d)))
+        by_s, by_d = real(scale * s1), real(scale * sign * d1)
+        if sign < 0:
+            n, y, x = m, v, u
+        for j in range(9):
+            row, p, q = out[n, mirror(y + j - 4, height)], first[at + j * step :], second[to + j * stride :]
+            if 4 <= x < width - 4:
+                row = row[x - 4 :]
+                for k in range(9):
+                    row[k] += constant + by_s * (p[k] + q[k]) + by_d * (p[k] - q[k])
+            else:
+                for k in range(9):
+                    row[mirror(x + k - 4, width)] += constant + by_s * (p[k] + q[k]) + by_d * (p[k] - q[k])
+
+
+@kernel
+def _backward(
+    start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, upstream: Array, sign: int,
+    out: Array,
+) -> None:  # fmt: skip
+    """Work items are frames of ``a``."""
+    area = a.shape[1] * a.shape[2]
+    part = slice(count_below(points, start * area), count_below(points, stop * area))
+    spare = np.empty((2, 81), a.dtype)
+    _backward_range(
+        a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, upstream[part], sign, out
+    )
+
+
+def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, distance: str) -> Tensor:
+    dssim = distance == "dssim"
+
+    def forward(a: Tensor, b: Tensor) -> Tensor:
+        out = a.new_empty(len(points))
+        if field is None:
+            run(_aligned, len(out), array(a), array(b), array(points), dssim, out.numpy(), grain=grain_for(6))
+        else:
+            pair = array(a), array(b), array(points), array(field)
+            run(_matched, len(out), *pair, dssim, out.numpy(), grain=grain_for(40))
+        return out
+
+    def backward(upstream: Tensor, needed: Sequence[bool], a: Tensor, b: Tensor) -> list[Tensor | None]:
+        pair = array(a), array(b), array(points), _SAME_PLACE if field is None else array(field)
+        gradients: list[Tensor | None] = [None, None]
+        for side, (planes, sign) in enumerate(((a, 1), (b, -1))):
+            if needed[side]:
+                gradients[side] = out = planes.new_zeros(planes.shape)
+                # Matches from two frames can land in one frame of b, so that gradient takes one thread.
+                grain = 1 if sign > 0 or field is None else len(a)
+                run(_backward, len(a), *pair, dssim, array(upstream), sign, out.numpy(), grain=grain)
+        return gradients
+
+    return differentiable(forward, backward, a, b)

@@ -1,0 +1,1 @@
+"""Block motion, dense flow, and what is measured along them."""

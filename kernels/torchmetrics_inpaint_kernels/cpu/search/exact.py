@@ -1,0 +1,130 @@
+"""Exhaustive search that skips what provably cannot win.
+
+The distance between two patches' orthonormal projections, with the length of the remainder as one more axis, never
+exceeds the root of their SSD. Patches are sorted into boxes in that space, and whole boxes are ruled out at once.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...schedule import ENERGY_SHARES, LENGTH, SQUARED_LENGTHS
+from ..runtime import Array, array, helper, kernel, run, unravel
+from ..vectors.simd import patch_projections
+from .patch_index import patch_offset
+from .patchmatch import flat_ssd
+
+_AXES, _LEAF, _BRANCH = 9, 64, 64
+_TILE = 1 << 21
+
+
+@helper
+def _describe(pixels: Array, offset: int, out: Array) -> None:
+    raw = patch_projections(pixels, offset, 3 * pixels.shape[2])
+    rest = LENGTH * raw[8]
+    for axis in range(8):
+        out[axis] = raw[axis] / np.sqrt(SQUARED_LENGTHS[axis])
+        rest -= raw[axis] * raw[axis] * ENERGY_SHARES[axis]
+    out[8] = np.sqrt(rest / LENGTH)
+
+
+@kernel
+def _describe_range(start: int, stop: int, pixels: Array, first: int, offsets: Array, out: Array) -> None:
+    for i in range(start, stop):
+        n, y, x = unravel(first + i, pixels.shape[1] - 8, pixels.shape[2] - 12)
+        offsets[i] = patch_offset(pixels.shape, n, y, x)
+        _describe(pixels, offsets[i], out[i])
+
+
+@helper
+def _gaps(lows: Array, highs: Array, own: Array, out: Array) -> None:
+    """Squared distances from a point to ``(axes, count)`` boxes."""
+    for j in range(len(out)):
+        out[j] = 0
+    for axis in range(_AXES):
+        low, high, value = lows[axis], highs[axis], own[axis]
+        for j in range(len(out)):
+            gap = value - min(max(value, low[j]), high[j])
+            out[j] += gap * gap
+
+
+@helper
+def _limit(ssd: int) -> Any:
+    return np.float32(ssd * 1.0001 + 1)  # Leaves room for float32 rounding in the bounds.
+
+
+@kernel
+def _scan(
+    start: int, stop: int, query: Array, reference: Array, starts: Array, leaves: Array, offsets: Array,
+    leaf_boxes: Array, branch_boxes: Array, best: Array,
+) -> None:  # fmt: skip
+    own, stride = np.empty(_AXES, np.float32), 3 * query.shape[2]
+    to_branch, to_leaf = np.empty(len(leaves), np.float32), np.empty(_BRANCH, np.float32)
+    to_patch = np.empty(_LEAF, np.float32)
+    for i in range(start, stop):
+        ssd, winner = best[i, 0], best[i, 1]
+        if ssd == 0:
+            continue
+        _describe(query, starts[i], own)
+        _gaps(branch_boxes[0], branch_boxes[1], own, to_branch)
+        limit = _limit(ssd)
+        for branch in np.argsort(to_branch):
+            if to_branch[branch] > limit:
+                break
+            _gaps(leaf_boxes[0, branch], leaf_boxes[1, branch], own, to_leaf)
+            for leaf in range(_BRANCH):
+                if to_leaf[leaf] > limit:
+                    continue
+                for j in range(_LEAF):
+                    total = np.float32(0)
+                    for axis in range(_AXES):
+                        gap = leaves[branch, leaf, axis, j] - own[axis]
+                        total += gap * gap
+                    to_patch[j] = total
+                for j in range(_LEAF):
+                    if to_patch[j] <= limit:
+                        offset = offsets[branch, leaf, j]
+                        found = flat_ssd(query, starts[i], reference, offset, stride, ssd + 1)
+                        if found < ssd or (found == ssd and offset < winner):
+                            ssd, winner, limit = found, offset, _limit(found)
+        best[i, 0], best[i, 1] = ssd, winner
+
+
+@kernel
+def _own(start: int, stop: int, query: Array, reference: Array, starts: Array, ends: Array, best: Array) -> None:
+    for i in range(start, stop):
+        best[i, 0], best[i, 1] = flat_ssd(query, starts[i], reference, ends[i], 3 * query.shape[2], 1 << 40), -1
+
+
+def _boxes(reference: Array, first: int, count: int) -> tuple[Array, ...]:
+    from scipy.spatial import cKDTree
+
+    offsets, described = np.empty(count, np.int64), np.empty((count, _AXES), np.float32)
+    run(_describe_range, count, reference, first, offsets, described, grain=4096)
+    order = cKDTree(described, leafsize=_LEAF // 2, compact_nodes=False).indices
+    order = np.pad(order, (0, -count % (_LEAF * _BRANCH)), mode="edge").reshape(-1, _BRANCH, _LEAF)
+    leaves = np.ascontiguousarray(described[order].transpose(0, 1, 3, 2))
+    leaf_boxes = np.ascontiguousarray(np.stack([leaves.min(3), leaves.max(3)]).transpose(0, 1, 3, 2))
+    branch_boxes = np.ascontiguousarray(np.stack([leaf_boxes[0].min(2).T, leaf_boxes[1].max(2).T]))
+    return leaves, offsets[order], leaf_boxes, branch_boxes
+
+
+def exact_search(query: Tensor, reference: Tensor, points: Tensor, space: Any) -> Tensor:
+    wanted, offered = array(query), array(reference)
+    height, width = wanted.shape[1] - 8, wanted.shape[2] - 12
+    frame, y, x = np.unravel_index(array(points), (len(wanted), height, width))
+    clips, time = np.divmod(frame, space.length)
+    starts = 3 * np.ravel_multi_index((frame, y, x), wanted.shape[:3])
+    ends = 3 * np.ravel_multi_index((clips * space.reference_length + time + space.first, y, x), offered.shape[:3])
+    best = np.empty((len(points), 2), np.int64)
+    run(_own, len(points), wanted, offered, starts, ends, best, grain=4096)
+    volume = space.reference_length * height * width
+    for clip in np.unique(clips[best[:, 0] > 0]):
+        rows = slice(*np.searchsorted(clips, [clip, clip + 1]))
+        for first in range(0, volume, _TILE):
+            boxes = _boxes(offered, int(clip) * volume + first, min(_TILE, volume - first))
+            run(_scan, len(starts[rows]), wanted, offered, starts[rows], *boxes, best[rows], grain=16)
+    places = np.unravel_index(np.where(best[:, 1] < 0, ends, best[:, 1]) // 3, offered.shape[:3])
+    return torch.from_numpy(np.stack([*places, best[:, 0]], 1).astype(np.int32))

@@ -1,0 +1,95 @@
+"""The voting step of reconstruction."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..runtime import Array, array, divide, helper, kernel, run
+from .patch_index import patch_offset
+
+_LANES = 96  # The 81 covering patches, padded to whole vectors.
+_ABSENT = (1 << 31) - 1
+
+
+@helper
+def _ranked(ssd: Array, rank: int, greatest: int) -> int:
+    """The least value that ``rank`` entries do not exceed, found by counting, which vectorises as sorting does not."""
+    low, high = 0, greatest
+    while low < high:
+        middle, count = np.int32((low + high) >> 1), np.int32(0)
+        for k in range(_LANES):
+            count = np.int32(count + (ssd[k] <= middle))
+        low, high = (low, middle + 0) if count >= rank else (middle + 1, high)
+    return low
+
+
+@helper
+def _decay(t: Any) -> Any:
+    """``exp(-t)`` for t from 0 to 32, as a short series for ``exp(-t / 64)`` squared six times."""
+    real = np.float32
+    t = t * real(-1 / 64)
+    value = real(1) + t * (real(1) + t * (real(1 / 2) + t * (real(1 / 6) + t * real(1 / 24))))
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@helper
+def _proposal(
+    source: Array, flat: Array, slots: Array, field: Array, y: int, x: int, ssd: Array, offsets: Array, weights: Array
+) -> Any:
+    count, greatest = 0, 0
+    for row in range(max(y - 4, 0), min(y + 5, slots.shape[0])):
+        for column in range(max(x - 4, 0), min(x + 5, slots.shape[1])):
+            j, k = np.uint64(slots[np.uint64(row), np.uint64(column)]), np.uint64(count)
+            offsets[k] = patch_offset(
+                source.shape, field[j, 0], field[j, 1] + 4 + y - row, field[j, 2] + 4 + x - column
+            )
+            ssd[k], greatest, count = field[j, 3], max(greatest, field[j, 3]), count + 1
+    for k in range(count, _LANES):
+        ssd[k] = _ABSENT
+    spread = _ranked(ssd, (3 * count + 3) // 4, greatest)
+    scale = np.float32(1 / max(2 * spread, 1e-3))
+    for k in range(_LANES):
+        weights[k] = _decay(min(np.float32(ssd[k]) * scale, np.float32(32)))
+    red = green = blue = total = np.float32(0)
+    for k in range(count):
+        at, weight = offsets[k], weights[k]
+        red, green = red + weight * np.float32(flat[at]), green + weight * np.float32(flat[at + np.uint64(1)])
+        blue, total = blue + weight * np.float32(flat[at + np.uint64(2)]), total + weight
+    return red / total, green / total, blue / total, spread
+
+
+@kernel
+def _vote(
+    start: int,
+    stop: int,
+    reference: Array,
+    video: Array,
+    points: Array,
+    slots: Array,
+    nearest: Array,
+    back: Array,
+    alpha: float,
+    out: Array,
+) -> None:
+    work = np.empty(_LANES, np.int32), np.empty(_LANES, np.uint64), np.empty(_LANES, np.float32)
+    true, own = reference.ravel(), video.ravel()
+    for i in range(start, stop):
+        y, x = divide(points[i], slots.shape[1])
+        out[i, 0], out[i, 1], out[i, 2], spread = _proposal(reference, true, slots, nearest, y, x, *work)
+        if len(back) and spread:
+            red, green, blue, _ = _proposal(video, own, slots, back, y, x, *work)
+            for channel, value in enumerate((red, green, blue)):
+                out[i, channel] += alpha * (value - out[i, channel])
+
+
+def vote(
+    reference: Tensor, video: Tensor, points: Tensor, slots: Tensor, nearest: Tensor, back: Tensor | None, alpha: float
+) -> Tensor:
+    out = points.new_empty((len(points), 3), dtype=torch.float32)
+    tensors = reference, video, points, slots, nearest, nearest[:0] if back is None else back
+    run(_vote, len(points), *map(array, tensors), float(alpha), out.numpy(), grain=200)
+    return out

@@ -1,0 +1,1 @@
+"""Explicit vector code, which the other kernels build on."""

@@ -1,0 +1,147 @@
+"""Distances between patches, and their gradients. A program takes a few points, with a lane for each pixel."""
+
+from collections.abc import Sequence
+
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from ...gradients import differentiable
+from ..runtime import Block, Pointer, items, kernel, launch, mirror, reals, unravel
+
+
+@triton.jit
+def _match(field: Pointer, at: Block) -> Block:
+    return tl.load(field + 4 * at).to(tl.int64), tl.load(field + 4 * at + 1), tl.load(field + 4 * at + 2)
+
+
+@triton.jit
+def _patch(n: Block, y: Block, x: Block, lanes: Block, height: Block, width: Block) -> Block:
+    return (n[:, None] * height + mirror(y[:, None] + lanes // 9 - 4, height)) * width + mirror(
+        x[:, None] + lanes % 9 - 4, width
+    )
+
+
+@kernel
+def _patches(
+    count: tl.int64, a: Pointer, b: Pointer, points: Pointer, field: Pointer, floors: Pointer, values: Pointer,
+    gradient: Pointer, height: tl.int32, width: tl.int32, b_height: tl.int32, b_width: tl.int32, MATCHED: tl.constexpr,
+    DSSIM: tl.constexpr, SIGN: tl.constexpr, BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    """``SIGN`` 0 writes ``values``. 1 or -1 reads upstream weights from it, and adds to the gradient of a or of b."""
+    at, real = items(count, BLOCK)
+    lanes = tl.arange(0, 128)[None, :]
+    used = lanes < 81
+    n, y, x = unravel(tl.load(points + at), height, width)
+    here = _patch(n, y, x, lanes, height, width)
+    there = here
+    if MATCHED:
+        m, v, u = _match(field, at)
+        there = _patch(m, v, u, lanes, b_height, b_width)
+    first, second = tl.load(a + here, mask=used, other=0), tl.load(b + there, mask=used, other=0)
+    s, d = first + second, first - second
+    if DSSIM:
+        mean_s, mean_d = tl.sum(s, 1)[:, None] / 81, tl.sum(d, 1)[:, None] / 81
+        s, d = tl.where(used, s - mean_s, 0), tl.where(used, d - mean_d, 0)
+        var_s, var_d = tl.sum(s * s, 1)[:, None] / 81, tl.sum(d * d, 1)[:, None] / 81
+        brightness = (mean_s * mean_s + mean_d * mean_d) / 2 + tl.load(floors)
+        contrast = (var_s + var_d) / 2 + tl.load(floors + 1)
+        luminance, structure = mean_d * mean_d / brightness, var_d / contrast
+        value = luminance + structure - luminance * structure
+        by_mean = (SIGN * (2 - luminance) * mean_d - luminance * mean_s) * (1 - structure) / brightness
+        slope = by_mean + (SIGN * (2 - structure) * d - structure * s) * (1 - luminance) / contrast
+    else:
+        value, slope = tl.sum(d * d, 1)[:, None] / 81, 2 * SIGN * d
+    if SIGN == 0:
+        tl.store(values + at[:, None], value, mask=real[:, None])
+    else:
+        upstream = tl.load(values + at)[:, None]
+        wanted = used & real[:, None] & (upstream != 0)
+        tl.atomic_add(gradient + (here if SIGN == 1 else there), slope * upstream / 81, mask=wanted, sem="relaxed")
+
+
+def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, distance: str) -> Tensor:
+    def run(a: Tensor, b: Tensor, values: Tensor, gradient: Tensor, sign: int) -> None:
+        inputs = (tensor.contiguous() for tensor in (a, b, points, points if field is None else field))
+        floors, sizes = reals((0.01**2, 0.03**2), a.dtype, a.device), (*a.shape[1:], *b.shape[1:])
+        launch(
+            _patches,
+            len(points),
+            8,
+            *inputs,
+            floors,
+            values,
+            gradient,
+            *sizes,
+            MATCHED=field is not None,
+            DSSIM=distance == "dssim",
+            SIGN=sign,
+        )
+
+    def forward(a: Tensor, b: Tensor) -> Tensor:
+        run(a, b, out := a.new_empty(len(points)), out, 0)
+        return out
+
+    def backward(upstream: Tensor, needed: Sequence[bool], a: Tensor, b: Tensor) -> list[Tensor | None]:
+        gradients = [
+            planes.new_zeros(planes.shape) if wanted else None for planes, wanted in zip((a, b), needed, strict=True)
+        ]
+        for gradient, sign in zip(gradients, (1, -1), strict=True):
+            if gradient is not None:
+                run(a, b, upstream.contiguous(), gradient, sign)
+        return gradients
+
+    return differentiable(forward, backward, a, b)
+
+
+@triton.jit
+def _volume(
+    n: Block, y: Block, x: Block, lanes: Block, length: Block, height: Block, width: Block, CHANNELS: tl.constexpr
+) -> Block:
+    time = n[:, None] % length
+    frame = n[:, None] - time + mirror(time + lanes // 25 - 2, length)
+    return (frame * CHANNELS * height + mirror(y[:, None] + lanes // 5 % 5 - 2, height)) * width + mirror(
+        x[:, None] + lanes % 5 - 2, width
+    )
+
+
+@kernel
+def _volumes(
+    count: tl.int64, a: Pointer, b: Pointer, points: Pointer, field: Pointer, values: Pointer, gradient: Pointer,
+    length: tl.int32, b_length: tl.int32, height: tl.int32, width: tl.int32, CHANNELS: tl.constexpr,
+    BACKWARD: tl.constexpr, BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    at, real = items(count, BLOCK)
+    lanes = tl.arange(0, 128)[None, :]
+    used = (lanes < 125) & real[:, None]
+    n, y, x = unravel(tl.load(points + at), height, width)
+    m, v, u = _match(field, at)
+    here = _volume(n, y, x, lanes, length, height, width, CHANNELS)
+    there = _volume(m, v, u, lanes, b_length, height, width, CHANNELS)
+    total = tl.zeros([BLOCK], values.dtype.element_ty)
+    for channel in tl.static_range(CHANNELS):
+        plane = channel * height * width
+        difference = tl.load(a + here + plane, mask=used, other=0) - tl.load(b + there + plane, mask=used, other=0)
+        total += tl.sum(difference * difference, 1)
+        if BACKWARD:
+            tl.atomic_add(
+                gradient + here + plane, tl.load(values + at)[:, None] * difference * 2 / 125, mask=used, sem="relaxed"
+            )
+    if not BACKWARD:
+        tl.store(values + at, total / 125, mask=real)
+
+
+def volume_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor) -> Tensor:
+    def run(a: Tensor, values: Tensor, gradient: Tensor, backward: bool) -> Tensor:
+        inputs, sizes = (
+            (tensor.contiguous() for tensor in (a, b, points, field)),
+            (a.shape[1], b.shape[1], *a.shape[3:]),
+        )
+        launch(_volumes, len(points), 8, *inputs, values, gradient, *sizes, CHANNELS=a.shape[2], BACKWARD=backward)
+        return gradient if backward else values
+
+    return differentiable(
+        lambda a: run(a, a.new_empty(len(points)), a, False),
+        lambda upstream, _, a: [run(a, upstream.contiguous(), a.new_zeros(a.shape), True)],
+        a,
+    )

@@ -1,0 +1,1 @@
+"""Matching patches: exact search, windows, PatchMatch and its index."""

@@ -1,0 +1,34 @@
+import pytest
+import torch
+
+from torchmetrics_inpaint import InputError, RAFTFlow
+
+from ..helpers import real_case, save_case
+
+
+def test_raft_from_a_local_file(tmp_path, cli):
+    from torchvision.models.optical_flow import raft_small
+
+    model, (first, second) = raft_small().eval(), torch.rand(2, 1, 3, 128, 136)
+    torch.save(model.state_dict(), path := tmp_path / "raft.pth")
+    torch.testing.assert_close(RAFTFlow(path, 2)(first, second), model(2 * first - 1, 2 * second - 1, 2)[-1].detach())
+    found = cli.json("score", *save_case(tmp_path, real_case(frames=2)), "-m", "ms_dssim_dt", "--raft-weights", path)
+    assert found["settings"]["flow"].startswith("raft_small:") and found["scores"]["ms_dssim_dt"] > 0
+    torch.save({"a": print}, path)
+    with pytest.raises(InputError, match="not a state dict"):
+        RAFTFlow(path)
+
+
+def test_raft_from_the_hub(monkeypatch):
+    from torchvision.models import _api
+    from torchvision.models.optical_flow import raft_large
+
+    def offline(url, **_):
+        raise OSError("no network")
+
+    monkeypatch.setattr(_api, "load_state_dict_from_url", lambda url, **_: raft_large().state_dict())
+    flow = RAFTFlow(iterations=1)
+    assert flow.name == "raft_large:C_T_SKHT_V2:1" and flow(*torch.rand(2, 1, 3, 9, 20)).shape == (1, 2, 9, 20)
+    monkeypatch.setattr(_api, "load_state_dict_from_url", offline)
+    with pytest.raises(InputError, match="--raft-weights"):
+        RAFTFlow()

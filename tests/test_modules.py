@@ -1,0 +1,38 @@
+import cv2
+import numpy as np
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from skimage.metrics import structural_similarity
+
+from torchmetrics_inpaint import PatchMatch, SSIMMap
+
+from .helpers import random_case, real_case
+
+sides = st.integers(1, 40)
+
+
+def test_ssim_map_equals_scikit_image(backend):
+    a, b = (clip[0, 0, 1].double() / 255 for clip in real_case()[:2])
+    padded = [cv2.copyMakeBorder(image.numpy(), 4, 4, 4, 4, cv2.BORDER_REFLECT_101) for image in (a, b)]
+    _, expected = structural_similarity(*padded, win_size=9, data_range=1, use_sample_covariance=False, full=True)
+    np.testing.assert_allclose(SSIMMap(backend)(a, b), expected[4:-4, 4:-4], atol=1e-10)
+
+
+@given(st.integers(1, 10), sides, sides, st.sampled_from([1, 3]), st.integers(0, 99))
+def test_backends_find_the_same_matches(frames, height, width, channels, seed):
+    case = random_case((2, frames, channels, height // 2 + 1, width // 2 + 1), seed=seed)
+    first, second = (PatchMatch(search="fast", seed=seed, backend=backend)(*case) for backend in ("torch", "numba"))
+    assert torch.equal(first.places, second.places) and torch.equal(first.ssd, second.ssd)
+
+
+def test_matches_do_not_depend_on_threads_batch_position_or_global_seed():
+    case, other, threads = real_case(frames=10), real_case("bunny", 10), torch.get_num_threads()
+    alone, state = PatchMatch()(*case).places, torch.get_rng_state()
+    try:
+        torch.set_num_threads(5)
+        batched = PatchMatch()(*map(torch.cat, zip(other, case, strict=True))).places
+    finally:
+        torch.set_num_threads(threads)
+    assert torch.equal(alone[0], batched[1]) and torch.equal(state, torch.get_rng_state())
+    assert not torch.equal(alone, PatchMatch(seed=1)(*case).places)

@@ -1,0 +1,125 @@
+"""Every metric's name and properties. Free of torch, so that help texts can list them."""
+
+import difflib
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .errors import InputError
+
+SEARCHES = ("fast", "default", "thorough", "exact")
+BACKENDS = ("auto", "torch", "numba", "triton")
+FLOWS = ("search", "motion", "raft")
+COLOURS = ("bt601", "bt709", "bt601-full", "bt709-full")
+FILLS = ("diffusion", "spectral", "motion", "exemplar", "interpolation")
+PSNR_CAP = 100.0
+
+
+@dataclass(frozen=True)
+class MetricInfo:
+    """What the rest of the package needs to know about a metric.
+
+    Attributes:
+        family: The measurement that gives it, shared with its siblings.
+        base: Its single-scale name.
+        weights: The default weight of each level, or None for a metric without levels.
+        temporal: Whether it compares a frame with the one before.
+        pooled: Whether a data set's value is the mean over frames rather than over clips.
+        depends_on: The settings that bear on it, and so go into its settings line.
+    """
+
+    name: str
+    family: str
+    summary: str
+    base: str = ""
+    weights: tuple[float, ...] | None = None
+    higher_is_better: bool = False
+    temporal: bool = False
+    pooled: bool = False
+    needs_target: bool = True
+    depends_on: tuple[str, ...] = ()
+
+    @property
+    def multi_scale(self) -> bool:
+        return self.name.startswith("ms_")
+
+    @property
+    def capped(self) -> bool:
+        return "psnr_cap" in self.depends_on
+
+    @property
+    def distance(self) -> str:
+        """Between two patches."""
+        return "dssim" if "dssim" in self.base else "mse"
+
+    @property
+    def direction(self) -> str:
+        return "higher" if self.higher_is_better else "lower"
+
+
+_COHERENCE = (0.04, 0.11, 0.21, 0.29, 0.35)
+_PATCH_FAMILIES = (
+    ("aligned", ("dssim", "mse"), (0.05, 0.12, 0.23, 0.30, 0.30), "unlike the truth at the same place"),
+    ("temporal", ("dssim_dt", "mse_dt"), (0, 0, 0.30, 0.32, 0.38), "changes more than the truth does"),
+    ("coherence", ("c_dssim", "c_mse"), _COHERENCE, "unlike any patch of the truth"),
+    ("coherence_dt", ("c_dssim_dt", "c_mse_dt"), (0, 0.08, 0.25, 0.30, 0.37), "that likeness is unsteady"),
+    ("volume", ("c3d_mse", "c3d_tmse"), _COHERENCE, "unlike any space-time patch of the truth"),
+)
+
+
+_SEARCH, _MOTION, _CAP = ("search", "seed"), ("cuts", "flow"), ("psnr_cap",)
+
+
+def _patch_metrics() -> Iterable[MetricInfo]:
+    for family, bases, weights, summary in _PATCH_FAMILIES:
+        for base in bases:
+            temporal = base.endswith("_dt")
+            depends_on = _SEARCH * (family != "aligned") + _MOTION * temporal
+            for name, mix in ((f"ms_{base}", weights), (base, (1, 0, 0, 0, 0))):
+                yield MetricInfo(name, family, summary, base, mix, temporal=temporal, depends_on=depends_on)
+
+
+def _frame_metrics() -> Iterable[MetricInfo]:
+    higher = functools.partial(MetricInfo, higher_is_better=True)
+    for kind, cap in (("psnr", _CAP), ("ssim", ())):
+        for suffix, region in (("", "the whole frame"), ("_hole", "the hole"), ("_background", "the background")):
+            yield higher(kind + suffix, "fidelity", f"{kind.upper()} of {region}", depends_on=cap)
+        for preset, paper in (("propainter", "ProPainter"), ("devil", "DEVIL")):
+            summary = f"{kind.upper()} as {paper} computes it"
+            yield higher(f"{preset}_{kind}", preset, summary, pooled=preset == "propainter", depends_on=cap)
+    yield higher("pcons", "pcons", "steadiness of one patch, in dB", temporal=True, depends_on=("cuts", *_CAP))
+    yield MetricInfo("warp_error", "warp", "change along the true flow", temporal=True, depends_on=_SEARCH + _MOTION)
+    yield higher("erqa", "erqa", "edges restored in the hole", depends_on=("erqa",))
+    yield higher("blind", "blind", "no-reference rating, 1 to 5", needs_target=False, depends_on=("blind_model",))
+    yield MetricInfo("asvs", "saliency", "saliency of the hole", needs_target=False)
+    yield MetricInfo("dn", "saliency", "saliency relative to the truth's")
+
+
+METRICS = {info.name: info for info in (*_patch_metrics(), *_frame_metrics())}
+HEADLINE = ("ms_dssim", "ms_dssim_dt", "ms_c_dssim", "ms_c_dssim_dt")
+GROUPS = {
+    "headline": HEADLINE,
+    "propainter": ("propainter_psnr", "propainter_ssim"),
+    "devil": ("devil_psnr", "devil_ssim", "pcons"),
+    "all": tuple(METRICS),
+}
+
+
+def resolve_metrics(metrics: str | Iterable[str] | None, temporal: bool = True, target: bool = True) -> list[str]:
+    """Expand groups and drop repeats. Groups leave out what still images, or a missing truth, cannot give."""
+    if metrics is None:
+        metrics = "headline" if target else ["blind", "asvs"]
+    names: list[str] = []
+    for name in [metrics] if isinstance(metrics, str) else metrics:
+        if name in GROUPS:
+            usable = [METRICS[member] for member in GROUPS[name] if temporal or not METRICS[member].temporal]
+            names += [info.name for info in usable if target or not info.needs_target] or GROUPS[name]
+        elif name in METRICS:
+            names.append(name)
+        else:
+            close = difflib.get_close_matches(str(name).lower(), [*METRICS, *GROUPS], 1)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            raise InputError(f"There is no metric {name!r}. {hint}Choose from {', '.join([*GROUPS, *METRICS])}.")
+    if not names:
+        raise InputError("metrics is empty. Name at least one, such as 'ms_dssim' or 'headline'.")
+    return list(dict.fromkeys(names))

@@ -1,0 +1,171 @@
+"""``blind score`` and ``blind train``."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+from . import _options as options
+from ._clips import check_frames_output, whole
+from ._console import note, print_json, print_table, progress, read_case, say
+from ._score import print_scores, score_with_progress
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_COLUMNS = {
+    "image": ("image", "preds", "result", "file", "path"),
+    "mask": ("mask",),
+    "rating": ("rating", "mos", "score", "label"),
+    "scene": ("scene", "group", "source", "clip"),
+    "original": ("original", "truth", "target", "reference"),
+}
+
+
+@click.group()
+def blind() -> None:
+    """Score fills that have no true background, or train such a score."""
+
+
+def _attention_sheet(frame: "Tensor", saliency: "Tensor", hole: "Tensor", places: "Tensor") -> "Tensor":
+    from ..io.writers import to_depth
+    from ..report.pictures import as_frame, as_image, fitted, heat_over, sheet
+
+    image = as_image(to_depth(frame, False))
+    chosen = heat_over(image, (0.3 * hole + 0.7 * places).cpu().numpy(), 1)
+    panels = {
+        "result": image,
+        "saliency": heat_over(image, saliency.cpu().numpy(), 1),
+        "hole (purple), chosen places (yellow)": chosen,
+    }
+    return as_frame(sheet([[(name, fitted(panel, 640)) for name, panel in panels.items()]]))
+
+
+@blind.command("score")
+@click.argument("preds")
+@click.argument("mask")
+@options.blind_model_option
+@click.option("--picture", type=options.PATH, help="Draw the saliency and the chosen places: a .png, folder or video.")
+@options.together(
+    options.json_option, options.overwrite_option, options.mask_options, options.frame_options, options.device_options
+)
+def score_blind(preds: str, mask: str, picture: Path | None, as_json: bool, overwrite: bool, **given: Any) -> None:
+    """Rate a fill from 1 (very bad) to 5 (excellent), with no reference.
+
+    The shipped model learnt from labels computed by a metric, not from people.
+    """
+    from ..blind.saliency_scores import saliency_of
+    from ..engine.frames import rgb_of
+    from ..io.atomic import protect
+    from ..io.writers import frame_writer
+    from ..ops.appearance.descriptors import salient_places
+
+    settings, reading = options.settings_of(given), options.reading_of(given)
+    case, inconspicuous = read_case({"preds": preds, "mask": mask}, reading), []
+    protect(case.files + options.files_in(given), picture)
+    if picture:
+        check_frames_output(picture, case.length, overwrite)
+    with (
+        frame_writer(picture, case.clips["preds"].source.rate, 18, overwrite)
+        if picture
+        else contextlib.nullcontext() as write
+    ):
+
+        def watch(values: Any) -> None:
+            saliency, hole = saliency_of(values.chunk, "result"), values.chunk.hole(0)
+            places, none = salient_places(saliency, hole)
+            inconspicuous.append(int((none & (values.chunk.areas > 0)).sum()))
+            for panels in zip(rgb_of(values.chunk, "result"), saliency, hole, places, strict=True) if write else ():
+                write(_attention_sheet(*panels))  # type: ignore[misc]
+
+        record = score_with_progress(case, ["blind", "asvs"], settings, [watch])
+    if count := sum(inconspicuous):
+        record["notes"].append(
+            f"In {count} frames nothing in the hole is more salient than the rest, so the whole hole was used."
+        )
+    used = settings.record(["blind"]) | reading.record()
+    print_scores(record, {key: value for key, value in used.items() if key != "composite"}, as_json)
+
+
+@blind.command("train")
+@click.argument("table", type=options.FILE)
+@click.option("--out", "-o", type=options.FILE, required=True, help="The model's JSON file.")
+@click.option(
+    "--descriptor",
+    type=click.Choice(["both", "words", "contrast"]),
+    default="both",
+    show_default=True,
+    help="words is the paper's.",
+)
+@click.option("--basis", type=click.Choice(["haar", "fourier", "walsh"]), default="haar", show_default=True)
+@click.option("--labels", help="Where the ratings came from. Shown whenever the model is used.")
+@options.together(options.seed_option, options.json_option, options.mask_options, options.frame_options)
+def train_blind(
+    table: Path, out: Path, descriptor: str, basis: str, labels: str | None, as_json: bool, **given: Any
+) -> None:
+    """Learn from rated fills, and report correlation on held-out scenes.
+
+    TABLE has the columns image, mask and rating, with paths relative to itself. With a scene column, fills of one
+    scene are held out together; without it, fills that share an original, or else a mask, are. With an original
+    column, the DN baseline is reported too.
+    """
+    from ..blind import Example, train
+    from ..io.atomic import protect, write_json
+    from ..io.cases import load_case, open_sources
+    from ..io.tables import read_table
+
+    rows, reading = (
+        read_table(table, _COLUMNS, ("image", "mask", "rating")),
+        options.reading_of(given | {"no_polarity_check": True}),
+    )
+    roles = {
+        role: column
+        for role, column in (("preds", "image"), ("mask", "mask"), ("target", "original"))
+        if column in rows.columns
+    }
+    grouping = next(column for column in ("scene", "original", "mask") if column in rows.columns)
+    listed = [
+        (row, rows.number(row, "rating"), {role: rows.file(rows.cell(row, column)) for role, column in roles.items()})
+        for row in rows.rows
+    ]
+    protect([table, *(path for _, _, paths in listed for path in paths.values())], out)
+    note(
+        rows.notes
+        + [f"There is no scene column, so rows with the same {grouping} count as one scene."] * (grouping != "scene")
+    )
+
+    def examples() -> Iterator[Example]:
+        with progress("Describing", len(listed)) as tick:
+            for row, rating, paths in listed:
+                try:
+                    case = load_case(open_sources(paths, reading), reading)
+                    middle = {role: whole(clip)[case.length // 2] for role, clip in case.clips.items()}
+                    if not middle["mask"].any():
+                        raise InputError(f"{paths['mask']} has no hole.")
+                except InputError as error:
+                    raise InputError(f"{table}, line {row[0]}: {error}") from None
+                yield Example(middle["preds"], middle["mask"], rating, rows.cell(row, grouping), middle.get("target"))
+                tick()
+
+    training = train(
+        examples(),
+        descriptor=descriptor,
+        basis=basis,
+        labels=labels or "ratings supplied by the user",
+        seed=given["seed"],
+    )
+    write_json(out, training.model.document())
+    if as_json:
+        print_json({"correlations": training.correlations, "held_out": training.held_out, "model": training.model.name})
+        return
+    print_table(
+        ("Score", "Pearson", "Spearman"),
+        [(name, *(f"{value:.3f}" for value in found.values())) for name, found in training.correlations.items()],
+    )
+    say(
+        f"\n{len(listed)} fills, each rated by a model that saw nothing of its scene. "
+        f"The baselines' signs are flipped.\nWrote {out}"
+    )

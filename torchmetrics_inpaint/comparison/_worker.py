@@ -1,0 +1,110 @@
+"""One process's share of a comparison: decoding runs one result ahead of the scoring."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..engine.truth import PreparedTarget
+from ..errors import InputError
+from ..functional.options import Settings
+from ..io.ahead import ahead
+from ..io.cases import Case, align, load_clip, open_sources, with_size
+from ..io.clips import Clip, Reading
+from ..report.previews import Gallery, WorstFrames
+from ._journal import Journal, content_digest, digest
+from .clip import Record, score_case
+from .plan import Failure, Task, failure
+
+Progress = Callable[[int], None]
+
+
+@dataclass
+class _Loaded:
+    task: Task
+    method: str | None
+    outcome: Case | Record | InputError
+    fingerprint: str = ""
+
+
+@dataclass
+class Share:
+    """What one process found."""
+
+    results: dict[tuple[str, str], Record] = field(default_factory=dict)
+    failures: list[Failure] = field(default_factory=list)
+    gallery: Gallery = field(default_factory=Gallery)
+    reused: int = 0
+
+
+@dataclass(frozen=True)
+class Worker:
+    names: Sequence[str]
+    settings: Settings
+    reading: Reading
+    journal: Journal
+    previews: bool
+    per_level: bool
+
+    def _load(self, task: Task) -> Iterator[_Loaded]:
+        sources = open_sources(task.shared, self.reading)
+        common: list[Any] = [self.settings.record(self.names), self.reading.record(), self.names, self.previews]
+        common += [
+            self.per_level,
+            self.reading.check_polarity,
+            *(content_digest(source.files) for source in sources.values()),
+        ]
+        shared: dict[str, Clip] = {}
+        size: Any = None
+        for method, path in task.results.items():
+            try:
+                source = open_sources({"preds": path}, self.reading)["preds"]
+                fingerprint = digest([common, content_digest(source.files)])
+                if saved := self.journal.find(method, task.clip, fingerprint):
+                    yield _Loaded(task, method, saved)
+                    continue
+                reading = with_size(self.reading, {**sources, "preds": source})
+                preds = load_clip(source, "preds", reading)
+            except InputError as error:
+                yield _Loaded(task, method, error)
+                continue
+            if not shared or size != reading.resize:
+                shared, size = {role: load_clip(one, role, reading) for role, one in sources.items()}, reading.resize
+            try:
+                yield _Loaded(task, method, align({"preds": preds, **shared}, self.reading), fingerprint)
+            except InputError as error:
+                yield _Loaded(task, method, error)
+
+    def _load_all(self, tasks: Sequence[Task]) -> Iterator[_Loaded]:
+        for task in tasks:
+            try:
+                yield from self._load(task)
+            except InputError as error:
+                yield _Loaded(task, None, error)
+
+    def _score(self, case: Case, prepared: PreparedTarget | None) -> Record:
+        worst = WorstFrames(self.names)
+        record = score_case(case, self.names, self.settings, [worst] if self.previews else [], prepared, self.per_level)
+        return record | {"previews": worst.previews()}
+
+    def run(self, tasks: Sequence[Task], progress: Progress) -> Share:
+        share, truth, prepared = Share(), None, None
+        for loaded in ahead(self._load_all(tasks)):
+            clip, method, outcome = loaded.task.clip, loaded.method, loaded.outcome
+            share.reused += isinstance(outcome, dict)
+            if isinstance(outcome, Case) and method is not None:
+                target = outcome.clips.get("target")
+                if target and truth != (clip, target.store.shape):
+                    truth, prepared = (clip, target.store.shape), PreparedTarget(target.video)
+                try:
+                    outcome = self._score(outcome, prepared)
+                except InputError as error:
+                    outcome = error
+                else:
+                    self.journal.save(method, clip, loaded.fingerprint, outcome)
+            if isinstance(outcome, dict) and method is not None:
+                share.gallery.add(method, clip, outcome.pop("previews"))
+                share.results[method, clip] = outcome
+            else:
+                share.failures.append(failure(clip, method, outcome))
+            progress(loaded.task.length)
+        return share

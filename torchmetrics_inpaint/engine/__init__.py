@@ -1,0 +1,1 @@
+"""Runs metrics without knowing any: arguments, chunks, shared pyramids and fields, results. Not public."""

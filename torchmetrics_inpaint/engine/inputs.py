@@ -1,0 +1,256 @@
+"""Reading a caller's tensors: layout, range, mask and cuts."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from ..ops.image.convert import to_unit
+
+AXES = "BTCHW"
+MAX_FRAME_PIXELS = 8192 * 8192
+_WORTH_A_CALL = 1 << 16
+
+DataRange = tuple[float, float] | None
+Cuts = str | Sequence[int] | Sequence[Sequence[int]] | Tensor | None
+
+
+@runtime_checkable
+class StoredClips(Protocol):
+    """``(B, T, C, H, W)`` frames that are fetched a range at a time, as from a file."""
+
+    dtype: torch.dtype
+    device: torch.device
+
+    @property
+    def shape(self) -> torch.Size: ...
+
+    def read(self, clips: slice, frames: slice) -> Tensor: ...
+
+
+Clips = Tensor | StoredClips
+
+
+def read(source: Clips, clips: slice, frames: slice) -> Tensor:
+    return source[clips, frames] if isinstance(source, Tensor) else source.read(clips, frames)
+
+
+class Streamed:
+    """Clips that stay where they are, and go to another device a range at a time."""
+
+    def __init__(self, source: Clips, device: torch.device) -> None:
+        self.source, self.shape, self.dtype, self.device = source, source.shape, source.dtype, device
+
+    def read(self, clips: slice, frames: slice) -> Tensor:
+        return read(self.source, clips, frames).to(self.device)
+
+
+def as_device(name: str | torch.device) -> torch.device:
+    try:
+        return torch.empty(0, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        reason = str(error).splitlines()[0].split(". ")[0]
+        raise InputError(f"The device {str(name)!r} cannot be used here ({reason}). Try 'cpu'.") from None
+
+
+@dataclass(frozen=True)
+class Video:
+    """Clips in the standard layout, with the values of their black and white."""
+
+    source: Clips
+    low: float
+    high: float
+
+    @property
+    def is_8_bit(self) -> bool:
+        return self.source.dtype == torch.uint8 and (self.low, self.high) == (0, 255)
+
+    @property
+    def real_dtype(self) -> torch.dtype:
+        return torch.float64 if self.source.dtype == torch.float64 else torch.float32
+
+    def unit(self, clips: slice = slice(None), frames: slice = slice(None)) -> Tensor:
+        return to_unit(read(self.source, clips, frames), self.low, self.high, self.real_dtype)
+
+    def on(self, device: torch.device) -> "Video":
+        return self if device == self.source.device else Video(Streamed(self.source, device), self.low, self.high)
+
+
+def _check_tensor(name: str, value: object) -> None:
+    if not isinstance(value, Tensor):
+        raise InputError(f"{name} must be a torch.Tensor, got {type(value).__name__}. Use torch.as_tensor.")
+
+
+def resolve_layout(layout: str | None, name: str, shape: Sequence[int]) -> str:
+    if layout is None:
+        if len(shape) != 5:
+            raise InputError(
+                f"{name} has shape {tuple(shape)}, and only (B, T, C, H, W) is read without a layout. Say which it is: "
+                "layout='TCHW' for one clip, 'BCHW' for a batch of images, 'THWC', 'CHW' and so on."
+            )
+        return AXES
+    letters = layout.upper() if isinstance(layout, str) else ""
+    if len(set(letters)) != len(letters) or not {"H", "W"} <= set(letters) <= set(AXES):
+        raise InputError(f"layout must have H and W and may have B, T and C, each once, as in 'BCTHW'; got {layout!r}.")
+    if len(letters) != len(shape):
+        raise InputError(f"layout={layout!r} names {len(letters)} axes, but {name} has shape {tuple(shape)}.")
+    return letters
+
+
+def _standard(tensor: Tensor, layout: str) -> Tensor:
+    missing = [axis for axis in AXES if axis not in layout]
+    axes = [*layout, *missing]
+    return tensor[(..., *[None] * len(missing))].permute([axes.index(axis) for axis in AXES])
+
+
+def restore_layout(clips: Tensor, layout: str) -> Tensor:
+    """From ``(B, T, C, H, W)`` back to the caller's layout."""
+    missing = [axis for axis in AXES if axis not in layout]
+    return clips.permute([AXES.index(axis) for axis in [*missing, *layout]])[(0,) * len(missing)]
+
+
+def as_range(name: str, dtype: torch.dtype, data_range: Any) -> tuple[float, float]:
+    if dtype.is_complex or dtype == torch.bool:
+        raise InputError(f"{name} must hold uint8 or floating-point pixels, got {dtype}.")
+    if data_range is None:
+        if dtype == torch.uint8:
+            return 0.0, 255.0
+        if dtype.is_floating_point:
+            return 0.0, 1.0
+        raise InputError(f"{name} is {dtype}, which has no usual range. Pass data_range=(low, high).")
+    try:
+        low, high = map(float, data_range)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"data_range must be a pair (low, high), such as (-1, 1) or (0, 255); got {data_range!r}.")
+    return low, high
+
+
+def as_video(name: str, clips: Clips | Video, layout: str | None, data_range: DataRange) -> Video:
+    if isinstance(clips, Video):
+        return clips
+    if isinstance(clips, Tensor) or not isinstance(clips, StoredClips):
+        _check_tensor(name, clips)
+        clips = _standard(clips, resolve_layout(layout, name, clips.shape))
+    _, _, channels, height, width = shape = tuple(clips.shape)
+    if channels not in (1, 3):
+        raise InputError(
+            f"{name} must have 1 or 3 channels, but reads as (B, T, C, H, W) = {shape}. "
+            "Pass layout= if its axes are in another order."
+        )
+    if 0 in shape:
+        raise InputError(f"{name} is empty: (B, T, C, H, W) = {shape}.")
+    if height * width > MAX_FRAME_PIXELS:
+        raise InputError(f"{name} has {width}x{height} frames; the limit is the area of 8192x8192. Crop or resize it.")
+    return Video(clips, *as_range(name, clips.dtype, data_range))
+
+
+def check_same(preds: Video, target: Video, names: tuple[str, str] = ("preds", "target")) -> None:
+    first, second = preds.source, target.source
+    if first.shape != second.shape:
+        raise InputError(
+            f"{names[0]} and {names[1]} must have the same shape, but read as (B, T, C, H, W) = {tuple(first.shape)} "
+            f"and {tuple(second.shape)}."
+        )
+    if first.device != second.device:
+        raise InputError(f"{names[0]} is on {first.device} and {names[1]} on {second.device}. Move them to one device.")
+
+
+def _extremes(clips: Tensor) -> tuple[Tensor, Tensor]:
+    """Each clip's least and greatest value, NaN if it has any."""
+    values = clips.detach()
+    if values.dtype in (torch.uint16, torch.uint32, torch.uint64):
+        values = values.float()
+    if values.is_cpu and values[0].numel() > _WORTH_A_CALL:  # One pass rather than two.
+        least, greatest = zip(*map(torch.aminmax, values), strict=True)
+        return torch.stack(least), torch.stack(greatest)
+    return values.amin((1, 2, 3, 4)), values.amax((1, 2, 3, 4))
+
+
+def check_values(name: str, video: Video, *, finite: bool, in_range: bool) -> Tensor | None:
+    """Make the checks that are asked for, and return which clips are finite, or None if all must be."""
+    clips = video.source
+    if not isinstance(clips, Tensor) or video.is_8_bit:
+        return None
+    least, greatest = _extremes(clips)
+    usable = least.isfinite() & greatest.isfinite()
+    if finite and not usable.all():
+        raise InputError(f"{name} has NaN or infinite pixels in clip {int((~usable).nonzero()[0])}.")
+    if in_range:
+        slack = 1e-3 * (video.high - video.low)  # Resizing in floats leaves values a hair outside.
+        outside = usable & ((least.float() < video.low - slack) | (greatest.float() > video.high + slack))
+        if outside.any():
+            raise InputError(
+                f"{name} has values from {float(least[usable].min()):g} to {float(greatest[usable].max()):g}, outside "
+                f"data_range=({video.low:g}, {video.high:g}). Pass the range that it is in, such as (-1, 1) or (0, "
+                "255)."
+            )
+    return None if finite else usable
+
+
+def as_hole(mask: Clips, video: Video, layout: str | None, validate: bool) -> Clips:
+    """The mask as booleans, ``(B, T, 1, H, W)``."""
+    if not isinstance(mask, Tensor) and isinstance(mask, StoredClips):
+        return mask
+    _check_tensor("mask", mask)
+    count, length, _, height, width = video.source.shape
+    letters, given = (layout or AXES).upper(), tuple(mask.shape)
+    if mask.device != video.source.device:
+        raise InputError(f"mask is on {mask.device} and the frames on {video.source.device}. Move them to one device.")
+    shape_error = InputError(
+        f"mask has shape {given}, which does not fit frames of (B, T, C, H, W) = {tuple(video.source.shape)} in layout "
+        f"{letters!r}. Give it their layout with one channel or none, or ({height}, {width}) for one still mask."
+    )
+    if mask.ndim == len(letters):
+        mask = _standard(mask, letters)
+    elif mask.ndim == len(letters) - 1 and "C" in letters:
+        mask = _standard(mask, letters.replace("C", ""))
+    elif given[-2:] == (height, width) and mask.numel() == height * width:
+        mask = mask.reshape(1, 1, 1, height, width)
+    else:
+        raise shape_error
+    allowed = ((1, count), (1, length), (1, 3), (height,), (width,))
+    if any(size not in sizes for size, sizes in zip(mask.shape, allowed, strict=True)):
+        raise shape_error
+    if mask.dtype != torch.bool:
+        greatest = _extremes(mask)[1].float()
+        if validate and not greatest.isfinite().all():
+            raise InputError("mask has NaN or infinite values.")
+        threshold = torch.where(greatest >= 128, 127.5, 0.5).view(-1, 1, 1, 1, 1)
+        mask = mask > threshold.to(torch.uint8) if mask.dtype == torch.uint8 else mask.float() > threshold
+    if mask.shape[2] == 3:
+        mask = mask.any(2, keepdim=True)
+    return mask.expand(count, length, 1, height, width)
+
+
+def as_follows(cuts: Cuts, count: int, length: int) -> Tensor:
+    """``(B, T)`` booleans on the CPU: whether a frame continues the one before it."""
+    follows = torch.ones((count, length), dtype=torch.bool, device="cpu")
+    follows[:, 0] = False
+    if cuts is None:
+        return follows
+    if isinstance(cuts, Tensor) and cuts.dtype == torch.bool:
+        if cuts.shape not in ((length,), (count, length)):
+            raise InputError(
+                f"Boolean cuts must have shape ({length},) or ({count}, {length}), got {tuple(cuts.shape)}."
+            )
+        return follows & ~cuts.cpu()
+    try:
+        listed: list[Any] = cuts.tolist() if hasattr(cuts, "tolist") else list(cuts)
+        per_clip = listed if listed and hasattr(listed[0], "__len__") else [listed] * count
+        starts = [[operator.index(frame) for frame in clip] for clip in per_clip]
+    except TypeError:
+        raise InputError(f"cuts must be frame numbers, one list of them a clip, or 'auto'; got {cuts!r}.") from None
+    if len(starts) != count:
+        raise InputError(f"cuts has {len(starts)} lists for {count} clips.")
+    for clip, frames in enumerate(starts):
+        if any(not 0 <= frame < length for frame in frames):
+            raise InputError(f"cuts must be frame numbers from 0 to {length - 1}, got {frames}.")
+        follows[clip, frames] = False
+    return follows

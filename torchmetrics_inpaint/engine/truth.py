@@ -1,0 +1,76 @@
+"""The truth of a group of clips, with what can be kept from chunk to chunk and from call to call."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..ops.image.pyramid import LEVELS
+from ..ops.search.searcher import Searcher
+from ._pyramid import Pyramid
+from .inputs import Video
+from .memory import check_memory
+
+
+class Truth:
+    """Whole clips, which a search needs at hand, built ``step`` frames at a time.
+
+    Where full-size luma would pass ``budget`` and the 8-bit pixels hold the same information, it is not kept.
+    """
+
+    def __init__(self, video: Video, clips: slice, step: int, budget: int, dtype: torch.dtype, backend: str) -> None:
+        _, self.length, _, height, width = video.source.shape
+        self._video, self._clips, self._step, self._dtype, self._backend = video, clips, step, dtype, backend
+        self._single = self._pyramid(slice(0, self.length)) if step >= self.length else None
+        self.keeps_fine_luma = (
+            self._single is not None or not video.is_8_bit or self.length * height * width * dtype.itemsize <= budget
+        )
+        self._whole: dict[str, dict[int, Tensor]] = {}
+        self._indexes: dict[tuple[str, int], Tensor] = {}
+        self.motion: dict[Any, tuple[list[Tensor], Tensor]] = {}
+
+    def _pyramid(self, frames: slice) -> Pyramid:
+        return Pyramid(self._video, self._clips, frames, self._dtype, self._backend)
+
+    def _build(self, form: str) -> dict[int, Tensor]:
+        levels = range(0 if form != "luma" or self.keeps_fine_luma else 1, LEVELS)
+        whole: dict[int, Tensor] = {}
+        for start in range(0, self.length, self._step):
+            part = self._pyramid(slice(start, start + self._step))
+            made = {level: part.get(form, level) for level in levels}
+            if not whole:
+                size = sum(frames[0].nbytes for frames in made.values()) * self.length
+                check_memory(size, self._video.source.device, f"Searching all {self.length} frames of the truth")
+                whole = {level: frames.new_empty((self.length, *frames.shape[1:])) for level, frames in made.items()}
+            for level, frames in made.items():
+                whole[level][start : start + self._step] = frames
+        return whole
+
+    def hold(self, form: str) -> None:
+        if self._single is None and form not in self._whole:
+            self._whole[form] = self._build(form)
+
+    def whole(self, form: str, level: int) -> Tensor:
+        self.hold(form)
+        return self._single.get(form, level) if self._single else self._whole[form][level]
+
+    def part(self, frames: slice) -> Pyramid:
+        def held(form: str, level: int) -> Tensor | None:
+            whole = self._whole.get(form, {}).get(level)
+            return None if whole is None else whole[frames]
+
+        return self._single or Pyramid(self._video, self._clips, frames, self._dtype, self._backend, held=held)
+
+    def index(self, searcher: Searcher, level: int) -> Tensor:
+        if (key := (searcher.search, level)) not in self._indexes:
+            self._indexes[key] = searcher.index(self.whole("pixels", level), self.length, level)
+        return self._indexes[key]
+
+
+class PreparedTarget:
+    """A target that remembers its pyramids, search index and motion. Made by ``prepare_target``."""
+
+    def __init__(self, video: Video, finite: Tensor | None = None, keeps: bool = True) -> None:
+        self._video, self._finite, self._keeps = video, finite, keeps
+        self._truths: dict[Any, Truth] = {}
+        self._cuts: list[list[int]] | None = None

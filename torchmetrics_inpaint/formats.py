@@ -1,0 +1,51 @@
+"""The versioned JSON documents that users store: weights, models, results and studies."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+VERSIONS = {
+    "weights": 1,
+    "score": 1,
+    "comparison": 1,
+    "clip_result": 1,
+    "blind_model": 1,
+    "screening_model": 1,
+    "study_key": 1,
+    "study_votes": 1,
+    "study_scores": 1,
+}
+_PREFIX = "torchmetrics_inpaint."
+_MAX_BYTES = 1 << 30
+
+
+def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": _PREFIX + kind, "version": VERSIONS[kind], **content}
+
+
+def read_document(path: PathLike, kind: str) -> dict[str, Any]:
+    """Read a stamped document, refusing one of another kind or from a later release."""
+    wanted = f"a {kind.replace('_', ' ')} file of torchmetrics_inpaint"
+    try:
+        if Path(path).stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is over 1 GiB, too large to be {wanted}.")
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Expected {wanted}.") from None
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON ({error}). Expected {wanted}.") from None
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != _PREFIX + kind:
+        raise InputError(f"{path} is not {wanted}: its format field is {found!r}.")
+    if document.get("version") not in range(1, VERSIONS[kind] + 1):
+        raise InputError(
+            f"{path} has format version {document.get('version')!r}, and this release reads up to {VERSIONS[kind]}. "
+            "Upgrade torchmetrics_inpaint."
+        )
+    return document

@@ -1,1 +1,0 @@
-"""What all metrics share: a checked job is cut into chunks, and each family measures every chunk."""

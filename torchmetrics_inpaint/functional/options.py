@@ -1,0 +1,101 @@
+"""The keywords that metrics take, checked once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict, cast
+
+import torch
+from torch import Tensor
+
+from ..blind.model import BlindModel, as_blind_model
+from ..catalog import BACKENDS, PSNR_CAP, SEARCHES
+from ..engine.chunk import Chunk
+from ..engine.family import Family
+from ..engine.flow import Flow, as_flow_source
+from ..engine.inputs import Cuts, DataRange, Video
+from ..engine.job import Target, make_job
+from ..engine.run import eager, run
+from ..engine.settings import EngineSettings, as_integer
+from ..engine.weights import Weights, custom_weights
+from ..errors import check_choice
+from ..formats import PathLike
+from ..screening.stream import cuts_of
+
+
+class Options(TypedDict, total=False):
+    """The keywords of every metric. ``evaluate`` documents them."""
+
+    data_range: DataRange
+    layout: str | None
+    composite: bool
+    weights: Weights
+    cuts: Cuts
+    search: str
+    seed: int
+    flow: Flow
+    backend: str
+    validate_args: bool
+    memory_budget: int | None
+    device: str | torch.device | None
+    blind_model: BlindModel | PathLike | None
+
+
+@dataclass(frozen=True)
+class ErqaForm:
+    version: str = "1.1"
+    global_compensation: bool = True
+    local_compensation: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("version", self.version, ("1.0", "1.1"))
+
+    def __str__(self) -> str:
+        switches = ("-global", self.global_compensation), ("-local", self.local_compensation)
+        return self.version + "".join(switch for switch, on in switches if not on)
+
+
+@dataclass(frozen=True)
+class Settings(EngineSettings):
+    """With those that only some families read. Each has a default, so that older saved models still load."""
+
+    blind_model: BlindModel | None = None
+    erqa: ErqaForm = ErqaForm()
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        if unknown := sorted(set(options) - set(Options.__annotations__)):
+            raise TypeError(
+                f"Unexpected keyword {unknown[0]!r}. The keywords are {', '.join(Options.__annotations__)}."
+            )
+        given = dict(options)
+        check_choice("search", given.get("search", "default"), SEARCHES)
+        check_choice("backend", given.get("backend", "auto"), BACKENDS)
+        given["seed"] = as_integer("seed", given.get("seed", 0))
+        if given.get("memory_budget") is not None:
+            given["memory_budget"] = as_integer("memory_budget, in bytes,", given["memory_budget"], 1)
+        given["weights"] = custom_weights(given.get("weights"))
+        given["flow"] = as_flow_source(given.get("flow", "search"))
+        if given.get("blind_model") is not None:
+            given["blind_model"] = as_blind_model(given["blind_model"])
+        return cls(**given)
+
+    def find_cuts(self, video: Video) -> list[list[int]]:
+        return cuts_of(video, self.backend)
+
+    def described(self) -> dict[str, Callable[[], Any]]:
+        return super().described() | {
+            "psnr_cap": lambda: PSNR_CAP,
+            "erqa": lambda: str(self.erqa),
+            "blind_model": lambda: as_blind_model(self.blind_model).name,
+        }
+
+
+def settings_of(chunk: Chunk) -> Settings:
+    return cast(Settings, chunk.job.settings)
+
+
+@eager
+def score(
+    family: Family, name: str, preds: Tensor, target: Target | None, mask: Tensor | None, options: Mapping[str, Any]
+) -> Tensor:
+    return run(make_job(preds, target, mask, Settings.of(options)), {name: family}).scores[name]

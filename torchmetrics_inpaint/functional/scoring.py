@@ -1,0 +1,120 @@
+"""Several metrics in one pass."""
+
+from collections.abc import Iterable
+from typing import Unpack
+
+from torch import Tensor
+
+from ..catalog import METRICS, resolve_metrics
+from ..engine.family import Families
+from ..engine.inputs import DataRange
+from ..engine.job import Target, as_target, make_job
+from ..engine.result import Evaluation
+from ..engine.run import eager, run
+from ..engine.truth import PreparedTarget
+from ..errors import InputError
+from ._aligned import ALIGNED
+from ._coherence import COHERENCE, COHERENCE_DT
+from ._consistency import PCONS, WARP
+from ._no_reference import BLIND, SALIENCY
+from ._temporal import TEMPORAL
+from ._volume import VOLUME
+from .edges import EDGES
+from .fidelity import DEVIL, PROPAINTER, REGIONAL
+from .options import Options, Settings
+
+_FAMILIES = {
+    "aligned": ALIGNED,
+    "temporal": TEMPORAL,
+    "coherence": COHERENCE,
+    "coherence_dt": COHERENCE_DT,
+    "volume": VOLUME,
+    "fidelity": REGIONAL,
+    "propainter": PROPAINTER,
+    "devil": DEVIL,
+    "pcons": PCONS,
+    "warp": WARP,
+    "erqa": EDGES,
+    "blind": BLIND,
+    "saliency": SALIENCY,
+}
+
+
+def families_of(names: Iterable[str]) -> Families:
+    return {name: _FAMILIES[METRICS[name].family] for name in names}
+
+
+@eager
+def evaluate(
+    preds: Tensor,
+    target: Target | None,
+    mask: Tensor | None,
+    metrics: str | Iterable[str] | None = None,
+    *,
+    per_level: bool = False,
+    maps: bool = False,
+    **options: Unpack[Options],
+) -> Evaluation:
+    """Score inpainted clips on several metrics, which share their pyramids and searches.
+
+    Args:
+        preds: The results, ``(B, T, C, H, W)`` with 1 or 3 channels.
+        target: The true background, of the same shape, or what ``prepare_target`` made of it. None where there is no
+            truth, which leaves ``blind`` and ``asvs``.
+        mask: ``(B, T, 1, H, W)``, true in the hole. An axis of length 1 repeats. Numbers count as hole above 0.5, or
+            above 127.5 in a clip whose mask reaches 128. None makes the whole frame the hole.
+        metrics: Names or groups (``"headline"``, ``"propainter"``, ``"devil"``, ``"all"``). By default the headline
+            four, or for still images their two spatial ones.
+        per_level: Also compute the levels whose weight is zero.
+        maps: Also return where in each frame the patch metrics find fault.
+
+    Keyword Args:
+        data_range: ``(low, high)``; by default (0, 255) for uint8 and (0, 1) for floats.
+        layout: The order of axes, such as ``"BCTHW"``, ``"THWC"`` or, for images, ``"BCHW"``.
+        composite: Replace ``preds`` by ``target`` outside the hole first. On by default.
+        weights: Five level weights, a mapping from metric names to such, or a file from ``study fit``.
+        cuts: Frames that start a new shot, which temporal metrics skip: one list, one list a clip, or ``"auto"``.
+        search: ``"fast"``, ``"default"``, ``"thorough"`` or ``"exact"``.
+        seed: Seeds the search. Torch's own generator is never used.
+        flow: The motion behind temporal metrics: ``"search"``, ``"motion"``, ``"raft"``, a function of two frames,
+            the truth's forward flow ``(B, T - 1, 2, H, W)``, or a pair of forward and backward flows.
+        backend: ``"auto"``, ``"torch"``, ``"numba"`` or ``"triton"``.
+        validate_args: False skips the checks of pixel values. A clip with NaN pixels then scores NaN.
+        memory_budget: Bytes of working memory to aim for. It changes no score.
+        device: Where to compute, if not where the tensors are. They are sent there a chunk at a time.
+        blind_model: A ``BlindModel`` or its file, in place of the shipped one.
+
+    Example:
+        >>> import torch
+        >>> target = torch.rand(2, 4, 3, 48, 64)
+        >>> mask = torch.zeros(48, 64, dtype=torch.bool)
+        >>> mask[16:32, 24:40] = True
+        >>> result = evaluate(target, target, mask)
+        >>> result.scores["ms_c_dssim"]
+        tensor([0., 0.])
+        >>> result.frames["ms_dssim_dt"][0]
+        tensor([nan, 0., 0., 0.])
+    """
+    job = make_job(preds, target, mask, Settings.of(options))
+    names = resolve_metrics(metrics, temporal=job.preds.source.shape[1] > 1, target=target is not None)
+    return run(job, families_of(names), per_level, maps)
+
+
+@eager
+def prepare_target(
+    target: Tensor, *, data_range: DataRange = None, layout: str | None = None, validate_args: bool = True
+) -> PreparedTarget:
+    """Wrap a target so that its pyramids, search index and motion are made once, however often it is used.
+
+    Pass the result as ``target`` to any metric or loss. The tensor must not be changed afterwards.
+
+    Example:
+        >>> import torch
+        >>> clip, mask = torch.rand(1, 3, 3, 32, 32), torch.ones(32, 32)
+        >>> prepared = prepare_target(clip)
+        >>> [float(evaluate(result, prepared, mask).scores["ms_dssim"]) > 0 for result in (clip, 1 - clip)]
+        [False, True]
+    """
+    if isinstance(target, PreparedTarget):
+        raise InputError("target is already prepared.")
+    return as_target(target, Settings(data_range, layout, validate_args=validate_args), allow_nan=False)

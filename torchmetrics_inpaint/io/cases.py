@@ -1,0 +1,126 @@
+"""Inputs that belong together: read side by side, and checked against each other."""
+
+import contextlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats import PathLike
+from .clips import Clip, Reading, Tick, load_frames, load_mask
+from .open import open_source
+from .source import Source
+
+_SAMPLED_FRAMES, _SAMPLED_PIXELS = 8, 40_000
+
+
+@dataclass
+class Case:
+    """Clips of one length and size, by role: ``"preds"``, ``"target"`` and ``"mask"``, any of which may be absent."""
+
+    clips: dict[str, Clip]
+    notes: list[str]
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for clip in self.clips.values() for file in clip.source.files]
+
+    @property
+    def length(self) -> int:
+        return next(iter(self.clips.values())).store.length
+
+
+def open_sources(specs: Mapping[str, PathLike | None], reading: Reading) -> dict[str, Source]:
+    given = {role: spec for role, spec in specs.items() if spec is not None}
+    return {role: open_source(spec, role, None if role == "mask" else reading.colour) for role, spec in given.items()}
+
+
+def _first_size(source: Source) -> tuple[int, int]:
+    with contextlib.closing(source.pictures()) as pictures:
+        height, width, _ = next(pictures).values.shape
+    return width, height
+
+
+def with_size(reading: Reading, sources: Mapping[str, Source]) -> Reading:
+    """Turn a role in ``resize`` into that input's size."""
+    if not isinstance(reading.resize, str):
+        return reading
+    source = sources.get(reading.resize) or next(source for role, source in sources.items() if role != "mask")
+    return replace(reading, resize=_first_size(source))
+
+
+def load_clip(source: Source, role: str, reading: Reading, tick: Tick = None) -> Clip:
+    return load_mask(source, reading, tick) if role == "mask" else load_frames(source, role, reading, tick)
+
+
+def _check_polarity(preds: Clip, target: Clip, mask: Clip, reading: Reading) -> None:
+    width, height = mask.store.size
+    step, errors, areas = 1 + int((width * height / _SAMPLED_PIXELS) ** 0.5), np.zeros(2), np.zeros(2)
+    for number in range(0, mask.store.length, -(-mask.store.length // _SAMPLED_FRAMES)):
+        result, truth, hole = (
+            clip.store.read(slice(None), slice(number, number + 1))[0, 0].numpy()[:, ::step, ::step]
+            for clip in (preds, target, mask)
+        )
+        unit = [
+            (values.astype(np.float32) - c.low) / (c.high - c.low) for values, c in ((result, preds), (truth, target))
+        ]
+        errors += np.bincount(hole.ravel(), np.square(unit[0] - unit[1]).mean(0).ravel(), 2)
+        areas += np.bincount(hole.ravel(), minlength=2)
+    if not areas.all():
+        return
+    (outside, inside), share = errors / areas, areas[1] / areas.sum()
+    # A hole that is most of the frame is suspect in itself. A small one may just lie where a lossy codec does well.
+    if outside > max((2 if share > 0.5 else 30) * inside, (2 / 255) ** 2):
+        other = "black" if reading.hole == "white" else "white"
+        raise InputError(
+            f"{preds.source.name} differs from the truth mainly outside the mask (RMS {255 * outside**0.5:.1f} of 255, "
+            f"against {255 * inside**0.5:.1f} inside), and the hole is {share:.1%} of the frame. The mask looks "
+            f"inverted: pass --hole {other}. If it is right as it is, pass --no-polarity-check."
+        )
+
+
+def _listed(clips: Mapping[str, Clip], values: Mapping[str, object]) -> str:
+    return ", ".join(f"{clips[role].source.name} has {value}" for role, value in values.items())
+
+
+def _check_sizes(sizes: Mapping[str, tuple[int, int]]) -> None:
+    if len(set(sizes.values())) > 1:
+        listed = ", ".join(f"{name} has {width}x{height}" for name, (width, height) in sizes.items())
+        raise InputError(f"The frame sizes differ: {listed}. Pass --resize WxH, target or preds.")
+
+
+def align(clips: Mapping[str, Clip], reading: Reading) -> Case:
+    """Check that the clips fit each other. They stay as they are, so one can join several cases."""
+    lengths = {role: clip.store.stored for role, clip in clips.items() if role != "mask" or clip.store.stored > 1}
+    length = min(lengths.values(), default=1)
+    notes = [note for clip in clips.values() for note in clip.notes]
+    if len(set(lengths.values())) > 1:
+        if reading.frames != "shortest":
+            raise InputError(
+                f"The frame counts differ: {_listed(clips, lengths)}. Pass --frames shortest or --frames N."
+            )
+        notes.append(f"Only the first {length} frames are used: {_listed(clips, lengths)}.")
+    _check_sizes({clip.source.name: clip.store.size for clip in clips.values()})
+    aligned = {role: replace(clip, store=clip.store.of_length(length)) for role, clip in clips.items()}
+    if "preds" in clips and "target" in clips:
+        preds, target = aligned["preds"], aligned["target"]
+        if preds.lossy:
+            notes.append(f"{preds.source.name} is lossy ({preds.lossy}), so its scores include the codec's damage.")
+        colours = {role: clips[role].source.colour for role in ("preds", "target")}
+        if all(colours.values()) and len(set(colours.values())) > 1:
+            notes.append(f"The colour tags differ: {_listed(clips, colours)}. If one is wrong, pass --colour.")
+        if "mask" in clips and reading.check_polarity:
+            _check_polarity(preds, target, aligned["mask"], reading)
+    return Case(aligned, list(dict.fromkeys(notes)))
+
+
+def load_case(sources: Mapping[str, Source], reading: Reading, tick: Tick = None) -> Case:
+    sized = with_size(reading, sources)
+    if reading.resize is None:  # Said now, rather than after decoding everything.
+        _check_sizes({source.name: _first_size(source) for source in sources.values()})
+    with ThreadPoolExecutor() as pool:
+        loading = {role: pool.submit(load_clip, source, role, sized, tick) for role, source in sources.items()}
+        return align({role: future.result() for role, future in loading.items()}, reading)

@@ -1,0 +1,218 @@
+"""One input, decoded whole."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..catalog import COLOURS
+from ..engine.inputs import Video, as_range
+from ..engine.settings import as_integer
+from ..errors import InputError, check_choice
+from ..formats import PathLike
+from ..ops.backends import resolve_backend
+from ..ops.dispatch import fused
+from ..ops.image.region import dilate_cross
+from ._masks import MaskLevels
+from ._store import IN_MEMORY, FrameStore
+from .open import open_source
+from .source import Array, Picture, Source, check_size
+
+Size = tuple[int, int]
+Tick = Callable[[], None] | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How files are to be read.
+
+    Attributes:
+        resize: A width and height for every input, or the role (``"preds"``, ``"target"``) whose size the rest take.
+        frames: ``"shortest"``, or the first frame and the one after the last.
+        data_range: The black and white of arrays of floats.
+    """
+
+    hole: str = "white"
+    ids: tuple[int, ...] = ()
+    dilate: int = 0
+    resize: Size | str | None = None
+    frames: tuple[int, int | None] | str | None = None
+    colour: str | None = None
+    data_range: tuple[float, float] | None = None
+    check_polarity: bool = True
+    in_memory: int = IN_MEMORY
+
+    def __post_init__(self) -> None:
+        check_choice("hole", self.hole, ("white", "black"))
+        as_integer("dilate", self.dilate, 0)
+        as_range("data_range", torch.float32, self.data_range)
+        if self.colour is not None:
+            check_choice("colour", self.colour, COLOURS)
+        if isinstance(self.frames, str):
+            check_choice("frames", self.frames, ("shortest",))
+        elif self.frames is not None:
+            start = as_integer("The first of frames", self.frames[0], 0)
+            as_integer("The end of frames", start + 1 if self.frames[1] is None else self.frames[1], start + 1)
+        if isinstance(self.resize, str):
+            check_choice("resize", self.resize, ("preds", "target"))
+        elif self.resize is not None:
+            check_size("The size asked for", *(as_integer("resize", side, 1) for side in self.resize))
+
+    def record(self) -> dict[str, Any]:
+        """The choices that change what is scored, where they are not the default."""
+        plain, record = asdict(Reading()), asdict(self) | {"check_polarity": True, "in_memory": IN_MEMORY}
+        if isinstance(self.resize, tuple):
+            record["resize"] = "{}x{}".format(*self.resize)
+        if isinstance(self.frames, tuple):
+            record["frames"] = f"{self.frames[0]}:{self.frames[1] or ''}"
+        return {
+            key: list(value) if isinstance(value, tuple) else value
+            for key, value in record.items()
+            if value != plain[key]
+        }
+
+
+@dataclass
+class Clip:
+    source: Source
+    store: FrameStore
+    low: float = 0
+    high: float = 255
+    lossy: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def video(self) -> Video:
+        return Video(self.store, self.low, self.high)
+
+
+def as_rgb(picture: Picture) -> Array:
+    """``(3, H, W)`` uint8, uint16 or float32, a view where it can be. Alpha is dropped."""
+    values = picture.values if picture.palette is None else picture.palette[picture.values[..., 0]]
+    if values.dtype not in (np.uint8, np.uint16):
+        values = values.astype(np.float32)
+    values = values[..., :3] if values.shape[2] >= 3 else np.broadcast_to(values[..., :1], (*values.shape[:2], 3))
+    return values.transpose(2, 0, 1)
+
+
+def _resized(frame: Array, size: Size, low: float, high: float) -> Array:
+    values = torch.from_numpy(frame.astype(np.uint8 if frame.dtype == np.uint8 else np.float32, order="C"))
+    values = F.interpolate(values[None], size[::-1], mode="bicubic", antialias=True)[0]
+    if frame.dtype != np.uint8:
+        values = values.clamp(low, high)
+    return (values.round() if frame.dtype == np.uint16 else values).numpy().astype(frame.dtype)
+
+
+def _nearest(levels: Array, size: Size) -> Array:
+    rows, columns = (
+        (2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip(size[::-1], levels.shape, strict=True)
+    )
+    return np.asarray(levels[rows][:, columns])
+
+
+def _check_values(frame: Array, picture: Picture, role: str, low: float, high: float) -> None:
+    if frame.dtype != np.float32:
+        return
+    least, greatest, span = float(frame.min()), float(frame.max()), high - low
+    if not np.isfinite([least, greatest]).all():
+        raise InputError(f"{picture.origin} has NaN or infinite pixels.")
+    slack = span * (0.5 if role == "preds" else 1e-3)  # A network may overshoot, though not by a whole other range.
+    if least < low - slack or greatest > high + slack:
+        raise InputError(
+            f"{picture.origin} has values from {least:g} to {greatest:g}, outside the range {low:g} to {high:g}. "
+            "Pass --data-range LOW HIGH."
+        )
+
+
+def _pictures(source: Source, reading: Reading, still: bool) -> Iterator[Picture]:
+    """The frames asked for. With ``still``, a source of one picture gives it whatever was asked."""
+    start, stop = reading.frames if isinstance(reading.frames, tuple) else (0, None)
+    with contextlib.closing(source.pictures()) as pictures:
+        count, picture = 0, None
+        for count, picture in enumerate(itertools.islice(pictures, stop), 1):
+            if count > start:
+                yield picture
+        if still and count == 1 and picture is not None:
+            yield from [picture] * (start > 0)
+        elif count <= start or stop is not None and count < stop:
+            raise InputError(f"{source.name} has {count} frames, too few for --frames {start}:{stop or ''}.")
+
+
+def _store(source: Source, reading: Reading) -> FrameStore:
+    start, stop = reading.frames if isinstance(reading.frames, tuple) else (0, None)
+    return FrameStore(source.name, min(source.count or 0, stop or 1 << 62) - start, reading.in_memory)
+
+
+def _check_same_size(size: Size, first: Size, picture: Picture) -> None:
+    if size != first:
+        sizes = ["{}x{}".format(*one) for one in (size, first)]
+        raise InputError(f"{picture.origin} is {sizes[0]}, but the frames before it are {sizes[1]}. Pass --resize WxH.")
+
+
+class Frame(NamedTuple):
+    """``(3, H, W)`` values, their black and white, and the codec if it is lossy."""
+
+    values: Array
+    low: float
+    high: float
+    lossy: str | None
+
+
+def stream_frames(source: Source, role: str, reading: Reading, tick: Tick = None) -> Iterator[Frame]:
+    first = None
+    for picture in _pictures(source, reading, still=False):
+        frame, usual = as_rgb(picture), (0, 255) if picture.values.dtype.kind in "iu" else (0, 1)
+        low, high = (0, np.iinfo(frame.dtype).max) if frame.dtype.kind == "u" else reading.data_range or usual
+        _check_values(frame, picture, role, low, high)
+        if isinstance(reading.resize, tuple) and frame.shape[:0:-1] != reading.resize:
+            frame = _resized(frame, reading.resize, low, high)
+        first = frame if first is None else first
+        if frame.dtype != first.dtype:
+            raise InputError(
+                f"{picture.origin} is {frame.dtype}, but the frames before it are {first.dtype}. Use one depth."
+            )
+        _check_same_size(frame.shape[:0:-1], first.shape[:0:-1], picture)
+        if tick:
+            tick()
+        yield Frame(frame, low, high, picture.lossy)
+
+
+def load_frames(spec: PathLike | Source, role: str, reading: Reading, tick: Tick = None) -> Clip:
+    source = spec if isinstance(spec, Source) else open_source(spec, role, reading.colour)
+    clip = Clip(source, _store(source, reading), notes=list(source.notes))
+    for frame in stream_frames(source, role, reading, tick):
+        clip.store.append(frame.values)
+        clip.low, clip.high, clip.lossy = frame.low, frame.high, clip.lossy or frame.lossy
+    return clip
+
+
+def load_mask(spec: PathLike | Source, reading: Reading, tick: Tick = None) -> Clip:
+    source = spec if isinstance(spec, Source) else open_source(spec, "mask")
+    clip, to_levels = Clip(source, _store(source, reading), notes=list(source.notes)), MaskLevels(reading.ids)
+    for picture in _pictures(source, reading, still=True):
+        levels = to_levels(picture)
+        if isinstance(reading.resize, tuple) and levels.shape[::-1] != reading.resize:
+            levels = _nearest(levels, reading.resize)
+        if clip.store.stored:
+            _check_same_size(levels.shape[::-1], clip.store.size, picture)
+        clip.store.append(levels[None])
+        if tick:
+            tick()
+    if to_levels.unseen_ids:
+        clip.notes.append(f"{source.name} has no label {', '.join(map(str, sorted(to_levels.unseen_ids)))}.")
+
+    def to_hole(levels: Array) -> Tensor:
+        hole = torch.from_numpy(
+            levels <= to_levels.threshold if reading.hole == "black" else levels > to_levels.threshold
+        )
+        steps = min(reading.dilate, sum(hole.shape[2:]))
+        return fused(dilate_cross, resolve_backend("auto", hole.device))(hole, steps) if steps else hole
+
+    clip.store.finish, clip.store.dtype = to_hole, torch.bool
+    return clip

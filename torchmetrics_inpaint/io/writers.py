@@ -1,0 +1,132 @@
+"""Writing frames, one at a time."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from PIL import Image
+from torch import Tensor
+
+from ..errors import InputError
+from .atomic import atomic
+from .source import Array
+
+Write = Callable[[Tensor], None]
+VIDEO_SUFFIXES = (".mkv", ".mp4", ".mov", ".avi")
+_BT709, _LIMITED = 1, 1
+
+
+def to_depth(unit: Tensor, deep: bool) -> Tensor:
+    scaled = (unit.detach().cpu().float().clamp(0, 1) * (65535 if deep else 255)).round()
+    return scaled.to(torch.uint16 if deep else torch.uint8)
+
+
+def _interleaved(frame: Tensor) -> Array:
+    return np.ascontiguousarray(frame.cpu().numpy().transpose(1, 2, 0))
+
+
+def _as_frame(values: Array) -> Any:
+    import av
+
+    rgb = np.ascontiguousarray(np.broadcast_to(values, (*values.shape[:2], 3)))
+    return av.VideoFrame.from_ndarray(rgb, "rgb48le" if rgb.dtype == np.uint16 else "rgb24")
+
+
+def _save_png(path: Path, frame: Tensor) -> None:
+    values = _interleaved(frame)
+    if values.dtype == np.uint8:
+        Image.fromarray(values[..., 0] if values.shape[2] == 1 else values).save(path, "PNG", compress_level=3)
+        return
+    import av
+
+    codec: Any = av.CodecContext.create("png", "w")
+    codec.height, codec.width, codec.pix_fmt = *values.shape[:2], "rgb48be"
+    path.write_bytes(b"".join(map(bytes, codec.encode(_as_frame(values)) + codec.encode(None))))
+
+
+def write_png(path: Path, frame: Tensor) -> None:
+    with atomic(path) as draft:
+        _save_png(draft, frame)
+
+
+def _add_stream(container: Any, path: Path, values: Array, rate: Fraction, viewing: int | None) -> Any:
+    deep = values.dtype == np.uint16
+    if viewing is not None:
+        stream = container.add_stream("libx264", rate, options={"crf": str(viewing)}, pix_fmt="yuv420p")
+        context = stream.codec_context
+        context.colorspace, context.color_primaries, context.color_range = _BT709, _BT709, _LIMITED
+    elif path.suffix.lower() in (".mkv", ".avi"):
+        stream = container.add_stream("ffv1", rate, pix_fmt="gbrp16le" if deep else "bgr0")
+    elif deep:
+        raise InputError(f"{path} cannot hold 16-bit frames without loss. Write .mkv or a folder.")
+    else:
+        stream = container.add_stream("libx264rgb", rate, options={"qp": "0", "preset": "veryfast"}, pix_fmt="rgb24")
+    stream.height, stream.width = values.shape[:2]
+    return stream
+
+
+@contextlib.contextmanager
+def _video_writer(path: Path, rate: Fraction, viewing: int | None) -> Iterator[Write]:
+    import av
+
+    with atomic(path) as draft, av.open(f"file:{draft}", "w") as container:
+
+        def write(frame: Tensor) -> None:
+            values = _interleaved(frame)
+            if viewing is not None:  # Players need even sides.
+                values = np.pad(values, ((0, len(values) % 2), (0, values.shape[1] % 2), (0, 0)), mode="edge")
+            stream = (
+                container.streams.video[0] if container.streams else _add_stream(container, path, values, rate, viewing)
+            )
+            picture = _as_frame(values)
+            if viewing is not None:
+                picture = picture.reformat(format="yuv420p", dst_colorspace="ITU709", dst_color_range="MPEG")
+            container.mux(stream.encode(picture))
+
+        yield write
+        container.mux(container.streams.video[0].encode(None))
+
+
+def check_frames_path(path: Path, length: int | None = None) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".png" and length is not None and length > 1:
+        raise InputError(f"{path} can hold one frame, and there are {length}. Name a folder, or a .mkv or .mp4 file.")
+    if suffix[1:].isalpha() and suffix not in (*VIDEO_SUFFIXES, ".png") and not path.is_dir():
+        raise InputError(f"Cannot write {path}: name a folder, a .png, or one of {', '.join(VIDEO_SUFFIXES)}.")
+
+
+def is_folder(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() not in (*VIDEO_SUFFIXES, ".png")
+
+
+@contextlib.contextmanager
+def frame_writer(
+    path: Path, rate: Fraction | None = None, viewing: int | None = None, overwrite: bool = False
+) -> Iterator[Write]:
+    """Yield a function that takes ``(C, H, W)`` uint8 or uint16 frames.
+
+    Nothing is lost, unless ``viewing`` gives an H.264 quality for a video that any player can show.
+    """
+    check_frames_path(path)
+    if not is_folder(path) and path.suffix.lower() != ".png":
+        with _video_writer(path, rate or Fraction(25), viewing) as write:
+            yield write
+        return
+    folder, count = is_folder(path), 0
+    if overwrite and path.is_dir() and any(file.suffix != ".png" or not file.stem.isdigit() for file in path.iterdir()):
+        raise InputError(f"{path} holds more than numbered frames, so it is not replaced. Choose another folder.")
+    with atomic(path, overwrite) as draft:
+
+        def write_next(frame: Tensor) -> None:
+            nonlocal count
+            check_frames_path(path, count + 1)
+            _save_png(draft / f"{count:05}.png" if folder else draft, frame)
+            count += 1
+
+        if folder:
+            draft.mkdir()
+        yield write_next

@@ -1,0 +1,78 @@
+"""The module that every loss shares."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar, Unpack
+
+import torch
+from torch import Tensor, nn
+
+from ..catalog import METRICS, resolve_metrics
+from ..engine.flow import Flow
+from ..engine.inputs import Cuts
+from ..engine.job import Target, make_job
+from ..engine.run import eager, run
+from ..errors import InputError, check_choice
+from ..functional.options import Options, Settings
+from ..functional.scoring import families_of
+
+
+def check_mix(mix: Mapping[str, float]) -> dict[str, float]:
+    if not isinstance(mix, Mapping) or not mix:
+        raise InputError(f"A mix of losses maps names to factors, such as {{'ms_dssim': 1.0}}; got {mix!r}.")
+    for name, factor in mix.items():
+        if resolve_metrics([name]) != [name] or METRICS[name].weights is None:
+            usable = ", ".join(name for name, info in METRICS.items() if info.weights)
+            raise InputError(f"{name} is not differentiable. The losses are {usable}.")
+        if not isinstance(factor, int | float) or not 0 <= factor < math.inf:
+            raise InputError(f"The factor of {name} must be a non-negative number, got {factor!r}.")
+    return dict(mix)
+
+
+class InpaintingLoss(nn.Module):
+    """A weighted sum of patch metrics from a single pass, differentiable in ``preds`` with the matches held fixed.
+
+    ``preds`` is never clamped. A clip with no hole gives zero, and a clip with NaN pixels gives NaN.
+
+    Args:
+        mix: A factor for each metric.
+        reduction: ``"mean"`` or ``"sum"`` over clips, or ``"none"`` for ``(B,)``.
+        options: The keywords of ``evaluate``.
+
+    Example:
+        >>> loss = InpaintingLoss({"ms_dssim": 1.0, "ms_dssim_dt": 10.0})
+        >>> preds = torch.rand(2, 3, 3, 32, 32, requires_grad=True)
+        >>> loss(preds, torch.rand(2, 3, 3, 32, 32), torch.ones(32, 32)).backward()
+        >>> bool(preds.grad.any())
+        True
+    """
+
+    def __init__(self, mix: Mapping[str, float], reduction: str = "mean", **options: Unpack[Options]) -> None:
+        super().__init__()
+        check_choice("reduction", reduction, ("mean", "sum", "none"))
+        self._mix, self.reduction, self._settings = check_mix(mix), reduction, Settings.of(options)
+
+    def forward(self, preds: Tensor, target: Target, mask: Tensor, cuts: Cuts = None, flow: Flow = None) -> Tensor:
+        """``cuts`` and ``flow`` replace the constructor's for this batch."""
+        losses = self._per_clip(preds, target, mask, cuts, flow)
+        return losses.mean() if self.reduction == "mean" else losses.sum() if self.reduction == "sum" else losses
+
+    @eager
+    def _per_clip(self, preds: Tensor, target: Target, mask: Tensor, cuts: Cuts, flow: Flow) -> Tensor:
+        result = run(
+            make_job(preds, target, mask, self._settings.for_call(cuts, flow), allow_nan=True), families_of(self._mix)
+        )
+        terms = [factor * result.scores[name].masked_fill(result._empty[name], 0) for name, factor in self._mix.items()]
+        return torch.stack(terms).sum(0)
+
+    def extra_repr(self) -> str:
+        return f"{self._mix}, reduction={self.reduction!r}"
+
+
+class PatchLoss(InpaintingLoss):
+    """One metric as a loss. See ``InpaintingLoss``."""
+
+    _name: ClassVar[str]
+
+    def __init__(self, reduction: str = "mean", **options: Unpack[Options]) -> None:
+        super().__init__({self._name: 1.0}, reduction, **options)

@@ -1,0 +1,75 @@
+"""torchvision's RAFT as a source of flow."""
+
+import functools
+import hashlib
+import pickle
+from pathlib import Path
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from ..errors import InputError
+from ..formats import PathLike
+
+_LEAST_SIDE = 128
+
+
+def _from_hub() -> tuple[torch.nn.Module, str]:
+    from torchvision.models.optical_flow import Raft_Large_Weights, raft_large
+
+    weights = Raft_Large_Weights.C_T_SKHT_V2
+    try:
+        return raft_large(weights=weights), f"raft_large:{weights.name}"
+    except OSError as error:
+        raise InputError(
+            f"RAFT's weights could not be fetched ({error}). Download torchvision's file on another machine, and pass "
+            "flow=RAFTFlow(FILE) or --raft-weights FILE."
+        ) from None
+
+
+def _from_file(path: Path) -> tuple[torch.nn.Module, str]:
+    from torchvision.models.optical_flow import raft_large, raft_small
+
+    try:
+        state = torch.load(path, map_location="cpu", weights_only=True)
+        build = raft_large if any(key.startswith("mask_predictor.") for key in state) else raft_small
+        model = build()
+        model.load_state_dict(state)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (pickle.UnpicklingError, RuntimeError, EOFError, TypeError, AttributeError, KeyError, IndexError):
+        raise InputError(f"{path} is not a state dict of torchvision's raft_large or raft_small.") from None
+    return model, f"{build.__name__}:{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}"
+
+
+class RAFTFlow:
+    """Optical flow by RAFT (Teed and Deng 2020), to pass as ``flow=``.
+
+    Args:
+        weights: A local state dict of torchvision's ``raft_large`` or ``raft_small``. By default torchvision fetches
+            ``Raft_Large_Weights.C_T_SKHT_V2``.
+        iterations: RAFT's refinement steps.
+    """
+
+    def __init__(self, weights: PathLike | None = None, iterations: int = 12) -> None:
+        with torch.random.fork_rng(devices=[]):
+            model, name = _from_hub() if weights is None else _from_file(Path(weights))
+        self._model, self._iterations = model.eval().requires_grad_(False), iterations
+        self.name = f"{name}:{iterations}"
+
+    @staticmethod
+    @functools.cache
+    def _shared() -> "RAFTFlow":
+        return RAFTFlow()
+
+    @torch.no_grad()
+    def __call__(self, source: Tensor, destination: Tensor) -> Tensor:
+        """``(N, 3, H, W)`` frames in [0, 1] to ``(N, 2, H, W)`` flow in pixels, x first."""
+        height, width = source.shape[2:]
+        padding = 0, max(-width % 8, _LEAST_SIDE - width), 0, max(-height % 8, _LEAST_SIDE - height)
+        model, flows = self._model.to(source.device), []
+        for pair in zip(source.split(1), destination.split(1), strict=True):  # The cost volume of one pair is large.
+            padded = [F.pad(2 * frame.float() - 1, padding, mode="replicate").contiguous() for frame in pair]
+            flows.append(model(*padded, num_flow_updates=self._iterations)[-1][..., :height, :width])
+        return torch.cat(flows)

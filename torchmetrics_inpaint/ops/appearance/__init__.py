@@ -1,0 +1,1 @@
+"""Saliency, and the statistics by which a fill or a frame is judged without a truth."""

@@ -1,0 +1,1 @@
+"""Frames: borders, colour, pyramids, regions, and distances between patches."""

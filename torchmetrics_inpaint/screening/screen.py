@@ -1,0 +1,62 @@
+"""Screening a clip that is held as a tensor."""
+
+from torch import Tensor
+
+from ..engine.inputs import DataRange, as_video, check_values
+from ..errors import InputError
+from ..formats import PathLike
+from .stream import Array, BadFrame, Region, bad_frames, default_region, video_statistics
+
+
+def as_region(region: Region | PathLike | None) -> Region:
+    return default_region() if region is None else region if isinstance(region, Region) else Region.load(region)
+
+
+def _measure(video: Tensor, data_range: DataRange, layout: str, backend: str) -> Array:
+    clip = as_video("video", video, layout, data_range)
+    if clip.source.shape[0] != 1:
+        raise InputError(f"video must be one clip, but holds {clip.source.shape[0]}.")
+    check_values("video", clip, finite=True, in_range=True)
+    return video_statistics(clip, 0, backend)
+
+
+def statistics(video: Tensor, *, data_range: DataRange = None, layout: str = "TCHW", backend: str = "auto") -> Array:
+    """``(T, 3)``: each frame's histogram distance, squared difference and correlation basin, for ``fit_region``."""
+    return _measure(video, data_range, layout, backend)[:, :3]
+
+
+def find_bad_frames(
+    video: Tensor,
+    *,
+    region: Region | PathLike | None = None,
+    data_range: DataRange = None,
+    layout: str = "TCHW",
+    backend: str = "auto",
+) -> list[BadFrame]:
+    """Every frame of a ``(T, C, H, W)`` clip that starts a shot, is noisy, is all noise, or shows only stripes.
+
+    Args:
+        region: A fitted region or its file, in place of the shipped one.
+    """
+    return bad_frames(_measure(video, data_range, layout, backend), as_region(region))
+
+
+def find_cuts(
+    video: Tensor,
+    *,
+    region: Region | PathLike | None = None,
+    data_range: DataRange = None,
+    layout: str = "TCHW",
+    backend: str = "auto",
+) -> list[int]:
+    """The first frames of new shots in a ``(T, C, H, W)`` clip, counted from 0.
+
+    Example:
+        >>> import torch
+        >>> ramp = torch.linspace(0, 1, 64)
+        >>> shot = (ramp[:, None] * ramp).expand(3, 3, 64, 64)
+        >>> find_cuts(torch.cat([shot, 1 - shot]))
+        [3]
+    """
+    found = find_bad_frames(video, region=region, data_range=data_range, layout=layout, backend=backend)
+    return [bad.frame for bad in found if bad.kind == "cut"]

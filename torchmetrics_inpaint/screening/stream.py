@@ -1,0 +1,151 @@
+"""Telling good frames from bad, as they stream past."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ..engine.inputs import Video, read
+from ..errors import InputError
+from ..formats import PathLike, read_document, stamp
+from ..ops.appearance.screening import Glance, frame_statistics, glance_at
+from ..ops.backends import resolve_backend
+from ..ops.image.convert import to_bytes
+
+Array = NDArray[Any]
+
+STATISTICS = ("histogram", "difference", "basin")
+SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
+_FLOORS = (1e-3, 1e-3, 0)
+_GRAINY, _ALL_GRAIN, _LINEAR, _USUAL_BASIN = 130.0, 0.8, 18.0, 4.0
+_BATCH_PIXELS = 1 << 22
+
+
+def on_log_scale(statistics: Array) -> Array:
+    return np.asarray(np.log(statistics[:, :3] + _FLOORS))
+
+
+def margins(shape: str, parameters: Array, points: Array) -> Array:
+    """About how far each point lies outside the region of good frames, and negative within it."""
+    if shape == "box":
+        return np.asarray((points - parameters).max(1))
+    if shape == "plane":
+        return np.asarray((points @ parameters[:3] - parameters[3]) / max(np.linalg.norm(parameters[:3]), 1e-12))
+    axes = np.zeros((3, 3))
+    axes[np.triu_indices(3)] = parameters[3:]
+    scaled = (points - parameters[:3]) @ axes.T
+    radius = np.linalg.norm(scaled, axis=1)
+    return np.asarray((radius - 1) * radius / np.linalg.norm(scaled @ axes, axis=1).clip(1e-12))
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where good frames lie among the logarithms of the three statistics: a ``box``, ``plane`` or ``ellipsoid``."""
+
+    shape: str
+    parameters: tuple[float, ...]
+    description: str = ""
+
+    def is_bad(self, statistics: Array) -> Array:
+        return margins(self.shape, np.array(self.parameters), on_log_scale(np.asarray(statistics))) > 0
+
+    def document(self) -> dict[str, Any]:
+        """What ``load`` reads, once it is saved as JSON."""
+        return stamp(
+            "screening_model",
+            {"description": self.description, "shape": self.shape, "parameters": list(self.parameters)},
+        )
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Region":
+        document = read_document(path, "screening_model")
+        try:
+            region = cls(
+                document["shape"], tuple(map(float, document["parameters"])), str(document.get("description", ""))
+            )
+            if SHAPES[region.shape] == len(region.parameters) and np.isfinite(region.parameters).all():
+                return region
+        except (KeyError, TypeError, ValueError):
+            pass
+        raise InputError(f"{path} is damaged: it needs a shape and that shape's parameters.")
+
+
+@functools.cache
+def default_region() -> Region:
+    return Region.load(Path(__file__).parents[1] / "data" / "screening.json")
+
+
+class BadFrame(NamedTuple):
+    """``kind`` is ``"cut"``, ``"noise"``, ``"noise-like"`` or ``"stripes"``."""
+
+    frame: int
+    kind: str
+
+
+def _is_defective(statistics: Array) -> Array:
+    return np.asarray((statistics[..., 3] > _GRAINY) | (statistics[..., 2] > _LINEAR))
+
+
+def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array]:
+    """Rows of ``frame_statistics`` for batches of uint8 frames, the first of which holds two or more if it can.
+
+    A sound frame is compared with the last sound one, so that the end of a burst of noise is no cut. More
+    change is allowed across a longer gap.
+    """
+    previous: Glance | None = None
+    sound: Glance | None = None
+    gap = 1
+    for batch in batches:
+        resolved = resolve_backend(backend, batch.device)
+        frames = glance_at(batch, resolved)
+        # The very first frame has none before it, and is compared with the one after.
+        rows = frame_statistics(previous or frames.frame(min(1, len(batch) - 1)), frames, resolved).cpu().numpy()
+        for number, row in enumerate(rows):
+            if _is_defective(row):
+                gap += 1
+                continue
+            frame = frames.frame(number)
+            if sound is None:
+                row[:2] = 0
+            elif gap > 1:
+                row[:2] = frame_statistics(sound, frame, resolved)[0, :2].cpu().numpy() / (gap**0.5, gap)
+            sound, gap = frame, 1
+        previous = frames.frame(len(batch) - 1)
+        yield rows
+
+
+def bad_frames(statistics: Array, region: Region) -> list[BadFrame]:
+    def kind(row: Array) -> str:
+        if row[2] > _LINEAR or not region.is_bad(np.array([[*row[:2], _USUAL_BASIN]]))[0]:
+            return "stripes"
+        return "cut" if row[3] <= _GRAINY else "noise-like" if row[4] > _ALL_GRAIN else "noise"
+
+    found = [BadFrame(int(frame), kind(statistics[frame])) for frame in np.flatnonzero(region.is_bad(statistics))]
+    return [bad for bad in found if bad != (0, "cut")]
+
+
+def batch_length(height: int, width: int) -> int:
+    return min(max(2, _BATCH_PIXELS // (height * width)), 64)
+
+
+def video_statistics(video: Video, clip: int, backend: str) -> Array:
+    step = batch_length(*video.source.shape[3:])
+    ranges = (slice(start, start + step) for start in range(0, video.source.shape[1], step))
+    batches = (
+        to_bytes(read(video.source, slice(clip, clip + 1), frames)[0], video.low, video.high) for frames in ranges
+    )
+    with torch.no_grad():
+        return np.concatenate(list(stream_statistics(batches, backend)))
+
+
+def cuts_of(video: Video, backend: str) -> list[list[int]]:
+    found = (
+        bad_frames(video_statistics(video, clip, backend), default_region()) for clip in range(video.source.shape[0])
+    )
+    return [[bad.frame for bad in clip if bad.kind == "cut"] for clip in found]
