@@ -1,8 +1,10 @@
 """The error of each search setting against exact search."""
 
 import functools
+import itertools
 import statistics
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,9 +18,11 @@ from torchmetrics_inpaint.catalog import METRICS, SEARCHES
 from torchmetrics_inpaint.cli._console import print_table
 from torchmetrics_inpaint.engine.chunk import Chunk
 from torchmetrics_inpaint.engine.job import make_job
+from torchmetrics_inpaint.engine.matching import searched_points
 from torchmetrics_inpaint.engine.run import chunks
 from torchmetrics_inpaint.functional.options import Settings
 from torchmetrics_inpaint.functional.scoring import families_of
+from torchmetrics_inpaint.io import read_mask, read_video
 from torchmetrics_inpaint.ops.image.distance import patch_distance
 from torchmetrics_inpaint.ops.image.region import ravel, scatter
 from torchmetrics_inpaint.ops.search.patches import Space
@@ -27,7 +31,19 @@ from . import footage
 from .timing import print_hardware, seconds
 
 NAMES = ("ms_dssim_dt", "ms_c_dssim", "ms_c_dssim_dt")
-_SAMPLES = 2500
+_SAMPLES, _FINEST_SAMPLES, _LONG = 2500, 12_000, 64
+_HOLES = {
+    "5%": footage.moving_hole,
+    "strokes": footage.thin_strokes,
+    "ragged": footage.ragged_hole,
+    "0.5%": functools.partial(footage.moving_hole, share=0.005),
+    "40%": functools.partial(footage.moving_hole, share=0.4),
+}
+Case = tuple[Tensor, Tensor, Tensor]
+
+
+def _some(points: Tensor, count: int) -> Tensor:
+    return points[torch.randperm(len(points), generator=torch.Generator().manual_seed(0))[:count].sort().values]
 
 
 def _exact_values(chunk: Chunk, level: int, sample: Tensor) -> dict[str, Tensor]:
@@ -55,70 +71,83 @@ def sampled_errors(preds: Tensor, target: Tensor, mask: Tensor) -> dict[str, flo
     )
     scores, excess = dict.fromkeys(NAMES, 0.0), dict.fromkeys(NAMES, 0.0)
     for level in range(5):
-        points, area = chunk.points(level), chunk.hole(level)[0].numel()
-        chosen = (
-            torch.randperm(len(points), generator=torch.Generator().manual_seed(level))[:_SAMPLES]
-            .sort()
-            .values.to(points.device)
-        )
-        for name, exact in _exact_values(chunk, level, points[chosen]).items():
+        area, searched = chunk.hole(level)[0].numel(), searched_points(chunk, level)
+        sample = _some(searched, _SAMPLES)
+        for name, exact in _exact_values(chunk, level, sample).items():
             info = METRICS[name]
-            found = families_of([name])[name].at_points(chunk, info.base, level)[1]
-            counted = points >= area * info.temporal
+            points, found = families_of([name])[name].at_points(chunk, info.base, level, False)
+            chosen, counted = torch.searchsorted(points, sample), points >= area * info.temporal
             scores[name] += info.weights[level] * float(found[counted].mean())
             excess[name] += info.weights[level] * float((found[chosen] - exact)[counted[chosen]].mean())
     return {name: excess[name] / (scores[name] - excess[name]) for name in NAMES}
 
 
-def _errors(case: Sequence[Tensor], exact: dict[str, Tensor], search: str, seeds: int) -> tuple[np.ndarray, float]:
+def exact_scores(case: Case) -> np.ndarray:
+    """Level 0 would take most of the time for 4% of one metric, so its mean comes from random points."""
+    chunk = next(chunks(make_job(*case, Settings(layout="TCHW", memory_budget=1 << 50)), families_of(NAMES)))
+    finest = _exact_values(chunk, 0, _some(chunk.points(0), _FINEST_SAMPLES))["ms_c_dssim"].mean()
+    first, *rest = METRICS["ms_c_dssim"].weights
+    scores = evaluate(*case, NAMES, layout="TCHW", search="exact", weights={"ms_c_dssim": [0, *rest]}).scores
+    return np.array([float(scores[name] + first * finest * (name == "ms_c_dssim")) for name in NAMES])
+
+
+def cases(clips: Sequence[Path], frames: int) -> Iterator[tuple[str, str, Case]]:
+    """Every shot with every fill in a 5% hole, with one fill in each other hole, and a few long clips."""
+    for number, shot in enumerate([*footage.SHOTS, *clips]):
+        video, name = footage.shot(shot, frames), Path(shot).stem
+        for turn, (kind, make) in enumerate(_HOLES.items()):
+            hole = make(video)
+            for fill in footage.FILLS if kind == "5%" else [footage.FILLS[(number + turn) % 3]]:
+                some = slice(frames // 2 if kind == "40%" else None)
+                yield kind, f"{name}, {fill}", (footage.flawed(video, hole, fill)[some], video[some], hole[some])
+    for shot, fill, kind in (("bunny", "blurry", "ragged"), ("carphone", "copied", "5%")):
+        hole = _HOLES[kind](video := footage.shot(shot, _LONG))
+        yield f"{_LONG} frames", f"{shot}, {fill}", (footage.flawed(video, hole, fill), video, hole)
+
+
+def errors(case: Case, exact: np.ndarray, search: str, seeds: int) -> tuple[np.ndarray, float]:
     """``(seeds, metrics)`` relative errors, and the median seconds a frame."""
     found = []
 
     def score(seed: int) -> None:
         scores = evaluate(*case, layout="TCHW", search=search, seed=seed).scores
-        found.append([float(scores[name] / exact[name]) - 1 for name in NAMES])
+        found.append([float(scores[name]) for name in NAMES] / exact - 1)
 
     times = [seconds(functools.partial(score, seed)) for seed in range(seeds)]
     return np.array(found), statistics.median(times) / len(case[0])
 
 
+def _summary(found: Sequence[tuple[np.ndarray, float]]) -> list[str]:
+    sizes, times = abs(np.array([one[0] for one in found])), [one[1] for one in found]
+    return [
+        *(f"{one.mean():.2%} / {one.max():.2%}" for one in sizes.transpose(2, 0, 1)),
+        f"{1e3 * np.median(times):.0f}",
+    ]
+
+
 @click.command("accuracy")
 @click.option("--clip", "clips", multiple=True, type=Path, help="A video to add to the packaged footage.")
-@click.option("--sampled", type=Path, help="Measure only this video, on sampled patches, as suits a large or long one.")
-@click.option("--full-hd", is_flag=True, help="At 1080p rather than 432x240.")
+@click.option("--case", "own", nargs=4, metavar="PREDS TARGET MASK white|black", help="A real result to add.")
+@click.option("--sampled", type=Path, help="Measure only this video, at 1080p, on sampled patches.")
 @click.option("--frames", default=8)
-@click.option("--seeds", default=3)
-def main(clips: Sequence[Path], sampled: Path | None, full_hd: bool, frames: int, seeds: int) -> None:
-    """Table each search setting's error, spread over seeds and time, on real clips with three kinds of fill."""
+@click.option("--seeds", default=2)
+def main(clips: Sequence[Path], own: tuple[str, ...] | None, sampled: Path | None, frames: int, seeds: int) -> None:
+    """Table each search setting's mean and worst error, on real clips with many kinds of hole and fill."""
     print_hardware()
-    rows, results, exact_times = [], {search: [] for search in SEARCHES[:3]}, []
-    for shot in [sampled] if sampled else [*footage.SHOTS, *clips]:
-        video = footage.shot(shot, frames, footage.FULL_HD if full_hd else footage.SMALL)
-        hole, row = footage.moving_hole(video), [Path(shot).stem]
-        for fill in footage.FILLS:
-            case, exact = (footage.flawed(video, hole, fill), video, hole), {}
-            if sampled:
-                row.append(" ".join(f"{error:+.1%}" for error in sampled_errors(*case).values()))
-                continue
-            exact_times.append(
-                seconds(lambda c=case, e=exact: e.update(evaluate(*c, layout="TCHW", search="exact").scores)) / frames
-            )
-            for search, found in results.items():
-                found.append(_errors(case, exact, search, seeds))
-            row.append(" ".join(f"{error:+.1%}" for error in results["default"][-1][0][0]))
-        rows.append(row)
-    print(f"Default search, seed 0: the errors of {', '.join(NAMES)}.")
-    print_table(("Clip", *footage.FILLS), rows)
-    if not sampled:
-        rows = []
-        for search, found in results.items():
-            errors, times = (np.array(part) for part in zip(*found, strict=True))
-            cells = (
-                f"{abs(e).mean():.1%} / {abs(e).max():.1%} / {np.ptp(e, axis=1).mean():.2%}"
-                for e in errors.transpose(2, 0, 1)
-            )
-            rows.append((search, *cells, f"{1e3 * np.median(times):.0f}"))
-        print("\nMean error / worst error / mean range over seeds.")
+    if sampled:
+        hole = footage.moving_hole(video := footage.shot(sampled, frames, footage.FULL_HD))
+        found = {fill: sampled_errors(footage.flawed(video, hole, fill), video, hole) for fill in footage.FILLS}
+        print_table(("Fill", *NAMES), [(fill, *(f"{one:+.2%}" for one in row.values())) for fill, row in found.items()])
+        return
+    real = [("real", own[0], (read_video(own[0]), read_video(own[1]), read_mask(own[2], hole=own[3])))] if own else []
+    by_kind, by_search = defaultdict(list), defaultdict(list)
+    for kind, _, case in itertools.chain(cases(clips, frames), real):
+        exact = exact_scores(case)
+        for search in SEARCHES[:3]:
+            by_search[search].append(errors(case, exact, search, 1 if search == "thorough" else seeds))
+        by_kind[kind].append(by_search["default"][-1])
+    for title, groups in (("Default search", by_kind), ("All cases", by_search)):
         print_table(
-            ("Search", *NAMES, "ms a frame"), [*rows, ("exact", "", "", "", f"{1e3 * np.median(exact_times):.0f}")]
+            (title, "Cases", *NAMES, "ms a frame"), [(key, len(one), *_summary(one)) for key, one in groups.items()]
         )
+        print()

@@ -58,6 +58,34 @@ def moving_hole(video: Tensor, share: float = 0.05) -> Tensor:
     return torch.stack([(x - centre) ** 2 + (y - 0.55) ** 2 < share / math.pi for centre in centres])[:, None]
 
 
+def thin_strokes(video: Tensor) -> Tensor:
+    """Scratches two or three pixels wide, which drift."""
+    length, _, height, width = video.shape
+    y, x, time = (
+        torch.arange(height)[:, None] / height,
+        torch.arange(width) / width,
+        torch.arange(length)[:, None, None],
+    )
+    wavy = (y - 0.5 - 0.25 * torch.sin(9 * x + time / 9)).abs() < 0.008
+    return (wavy & (x > 0.15) & (x < 0.8) | ((x - 0.3 - 0.4 * y - time / 300).abs() < 0.003))[:, None]
+
+
+def ragged_hole(video: Tensor) -> Tensor:
+    """Like a segmenter's mask of a walker: limbs, islands, and an outline that changes in every frame."""
+    length, _, height, width = video.shape
+    generator = torch.Generator().manual_seed(1)
+    fields = (
+        torch.randn((1, 1, frames, *size), generator=generator) for frames, size in ((3, (12, 22)), (length, (40, 72)))
+    )
+    limbs, fringe = (F.interpolate(field, (length, height, width), mode="trilinear")[0, 0] for field in fields)
+    y, x, time = (
+        torch.arange(height)[:, None] / height,
+        torch.arange(width) / width,
+        torch.arange(length)[:, None, None],
+    )
+    return (((x - 0.35 - time / 150) / 0.07) ** 2 + ((y - 0.55) / 0.24) ** 2 + 0.9 * limbs + 0.3 * fringe < 1)[:, None]
+
+
 def flawed(video: Tensor, hole: Tensor, kind: str) -> Tensor:
     """The video with one of ``FILLS`` in its hole."""
     height, width = video.shape[2:]

@@ -127,7 +127,7 @@ class PatchMatch(nn.Module):
         job, parts = make_job(preds, target, mask, self._settings), []
         with full_precision(job.device):
             for chunk in chunks(job, families_of(["c_mse"])):
-                frame, *others = nearest(chunk, 0).field.unbind(1)
+                frame, *others = nearest(chunk, 0, dense=True).field.unbind(1)
                 columns = frame % chunk.truth.length, *others
                 parts.append(
                     torch.stack([scatter(values, chunk.points(0), chunk.shape(0), -1) for values in columns], 3)

@@ -31,8 +31,17 @@ LIKENESS_PHASE = 1360
 BIT_SPREADS = ((28, 0x0000000F0000000F), (14, 0x0003000300030003), (7, 0x0101010101010101))
 
 
+def lattice_phase(time: Any, shift: int) -> tuple[Any, Any]:
+    """The row and column within each cell of side ``2 ** shift`` at which a frame's lattice has its point.
+
+    It moves from frame to frame, so that still content is sampled everywhere in turn.
+    """
+    last = (1 << shift) - 1
+    return (time + 1) & last, (3 * time + (time >> shift) + 1) & last
+
+
 class Move(NamedTuple):
-    """One way to propose a match: take that of the point a step away, step back in space, and shake it.
+    """One way to propose a match: take that of the point some cells away, step back in space, and shake it.
 
     Attributes:
         wander: A random step of up to this much on each axis is added to (dt, dy, dx).

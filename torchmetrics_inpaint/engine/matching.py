@@ -7,14 +7,15 @@ from torch import Tensor
 
 from ..catalog import METRICS
 from ..ops.dispatch import fused
-from ..ops.image.borders import PATCH, RADIUS, frame_size
+from ..ops.image.borders import RADIUS, frame_size
 from ..ops.image.convert import to_luma
 from ..ops.image.distance import patch_distance
-from ..ops.image.pyramid import LEVELS
+from ..ops.image.pyramid import LEVELS, pyr_down
 from ..ops.image.region import blocks, dilate_axis
 from ..ops.motion.flow import field_from_flow, flow_from_field
+from ..ops.search.lattice import Matches
 from ..ops.search.patches import Space, gather_patches
-from ..ops.search.searcher import Matches
+from ..ops.search.searcher import CARRY, TOUCH_UP
 from ._motion import Motion, every_point
 from .chunk import Chunk
 from .flow import FlowSource
@@ -22,29 +23,54 @@ from .flow import FlowSource
 VOLUME_REACH = 3
 
 
-def volume_points(chunk: Chunk, level: int) -> Tensor:
+def _space(chunk: Chunk, level: int, volume: bool = False, dense: bool = False) -> Space:
+    shift = 0 if dense else chunk.searcher.shift(level, *chunk.shape(level)[1:])
+    # Space-time patches are only five pixels wide, and must still overlap.
+    return Space(chunk.length, chunk.job.preds.source.shape[1], chunk.frames.start, 0, volume, min(shift, 2 - volume))
+
+
+def searched_points(chunk: Chunk, level: int, volume: bool = False, dense: bool = False) -> Tensor:
+    """The points at which a level is searched and scored or, with ``dense``, all of its region."""
+    space = _space(chunk, level, volume, dense)
+
     def make() -> Tensor:
+        if space.shift:
+            return chunk.searcher.thin(searched_points(chunk, level, volume, dense=True), chunk.shape(level), space)
+        if not volume:
+            return chunk.points(level)
         lasting = dilate_axis(chunk.by_clip(chunk.hole(level)), 1, VOLUME_REACH).flatten(0, 1)
         return chunk.core_points(lasting, VOLUME_REACH)
 
-    return chunk.once(("volume points", level), make)
+    return chunk.once(("searched points", level, space), make)
 
 
-def _search_truth(chunk: Chunk, level: int, form: str, volume: bool) -> Matches:
+def _search_truth(chunk: Chunk, level: int, form: str, space: Space) -> Matches:
     searcher, query, reference = chunk.searcher, chunk.result.get(form, level), chunk.truth.whole(form, level)
-    points = volume_points(chunk, level) if volume else chunk.points(level)
-    space = Space(chunk.length, chunk.truth.length, chunk.frames.start, volume=volume)
+    points, own = searched_points(chunk, level, space.volume, not space.shift), _space(chunk, level, space.volume)
     if searcher.is_exact:
         return Matches(searcher.slots(query, points), searcher.exact(query, reference, points, space))
-    coarse = nearest(chunk, level + 1, form, volume) if level + 1 < LEVELS else None
-    lookup = searcher.features(chunk.result.pixels(level), points), chunk.truth.index(searcher, level)
-    return searcher.patch_match(query, reference, points, chunk.follows, space, level, coarse, lookup)
+    index, searched = chunk.truth.index(searcher, level, own.shift), (query, reference, points)
+    if space == own:
+        coarse = nearest(chunk, level + 1, form, space.volume) if level + 1 < LEVELS else None
+        lookup = searcher.features(chunk.result.pixels(level), points), index
+        return searcher.patch_match(*searched, chunk.follows, space, level, coarse, lookup)
+    start = searcher.start(*searched, chunk.follows, space, nearest(chunk, level, form, space.volume), 0)
+    if level:
+        return searcher.refine(*searched, start, space, level, CARRY)
+    return searcher.refine(
+        *searched, start, space, level, TOUCH_UP, (searcher.features(chunk.result.pixels(0), points), index)
+    )
 
 
-def nearest(chunk: Chunk, level: int, form: str = "pixels", volume: bool = False) -> Matches:
-    """The result's matches anywhere in the truth. Coarser levels always run, so no metric affects another."""
-    search = partial(_search_truth, chunk, level, form, volume)
-    return chunk.once(("nearest", level, form, volume), search, chunk.job.fields)
+def nearest(chunk: Chunk, level: int, form: str = "pixels", volume: bool = False, dense: bool = False) -> Matches:
+    """The result's matches anywhere in the truth, at ``searched_points``. Dense ones are carried from the lattice.
+
+    Coarser levels always run, so no metric affects another.
+    """
+    space = _space(chunk, level, volume, dense)
+    return chunk.once(
+        ("nearest", level, form, space), partial(_search_truth, chunk, level, form, space), chunk.job.fields
+    )
 
 
 def dense_flow(chunk: Chunk, source: FlowSource, of: str, backward: bool) -> Tensor:
@@ -60,9 +86,13 @@ def dense_flow(chunk: Chunk, source: FlowSource, of: str, backward: bool) -> Ten
     return chunk.once(("flow", of, backward), make)
 
 
-def _motion(chunk: Chunk, of: str) -> Motion:
-    place = chunk.follows, chunk.length, chunk.frames.start
-    return Motion(chunk.searcher, getattr(chunk, of).pixels, chunk.points, *place)
+def _motion(chunk: Chunk, of: str, dense: bool = True) -> Motion:
+    def make() -> Motion:
+        points, space = partial(searched_points, chunk, dense=dense), partial(_space, chunk, dense=dense)
+        place = chunk.follows, chunk.length, chunk.frames.start
+        return Motion(chunk.searcher, getattr(chunk, of).pixels, points, *place, lambda level: space(level).shift)
+
+    return chunk.once(("motion", of, dense), make)
 
 
 def _remembered(chunk: Chunk, level: int) -> Tensor:
@@ -90,18 +120,19 @@ def _remembered(chunk: Chunk, level: int) -> Tensor:
     return memory[key][1]
 
 
-def previous(chunk: Chunk, level: int, of: str) -> Tensor:
-    """The back field of the chunk's ``"target"`` or ``"result"``."""
+def previous(chunk: Chunk, level: int, of: str, dense: bool = True) -> Tensor:
+    """The back field of the chunk's ``"target"`` or ``"result"``, at ``searched_points``."""
 
     def make() -> Tensor:
         if (source := chunk.job.settings.flow) is not None:
             flow = dense_flow(chunk, source, of, backward=True)
-            return field_from_flow(flow, chunk.points(level), chunk.shape(level), level, chunk.follows, chunk.length)
+            points = searched_points(chunk, level, dense=dense)
+            return field_from_flow(flow, points, chunk.shape(level), level, chunk.follows, chunk.length)
         if of == "target" and chunk.job.prepared:
             return _remembered(chunk, level)
-        return _motion(chunk, of).field(level)
+        return _motion(chunk, of, dense).field(level)
 
-    return chunk.once(("previous", level, of), make, chunk.job.fields)
+    return chunk.once(("previous", level, of, dense), make, chunk.job.fields)
 
 
 def searched_flow(chunk: Chunk, backward: bool) -> Tensor:
@@ -126,21 +157,27 @@ def distance(chunk: Chunk, a: Tensor, b: Tensor, points: Tensor, field: Tensor |
     return fused(patch_distance, chunk.backend)(a, b, points, field, METRICS[base].distance)
 
 
-def _from_pixels(chunk: Chunk, base: str, points: Tensor, field: Tensor) -> Tensor:
-    """Full-size distances to a truth that is held only as 8-bit pixels."""
-    parts = []
-    for part in blocks(len(points), PATCH * PATCH, points.device):
-        patches = fused(gather_patches, chunk.backend)(chunk.truth.whole("pixels", 0), field[part])
+def _from_pixels(chunk: Chunk, level: int, points: Tensor, field: Tensor, base: str) -> Tensor:
+    """Distances at level 0 or 1 to a truth that is held only as 8-bit pixels, from which each patch is made again."""
+    parts, radius, (_, height, width) = [], RADIUS + 6 * level, chunk.shape(level)
+    for part in blocks(len(points), (2 * radius + 1) ** 2, points.device):
+        frame, y, x, ssd = field[part].unbind(1)
+        # The pixels' border is too narrow for level 1, so there the patch is moved inside, and mirrored afterwards.
+        row, column = (y, x) if level == 0 else (y.clamp(4, height - 5), x.clamp(4, width - 5))
+        centres = torch.stack([frame, row << level, column << level, ssd], 1)
+        patches = fused(gather_patches, chunk.backend)(chunk.truth.whole("pixels", 0), centres, radius)
         luma = fused(to_luma, chunk.backend)(patches.flatten(1, 2).permute(2, 0, 1)[None], 0, 255, chunk.job.dtype)
-        centres = torch.full_like(field[part], RADIUS)
-        centres[:, 0] = torch.arange(len(centres), device=field.device)
-        parts.append(distance(chunk, chunk.result.luma(0), luma.view(-1, PATCH, PATCH), points[part], centres, base))
+        luma = luma.view(patches.shape[:3])
+        luma = fused(pyr_down, chunk.backend)(luma)[:, 1:-1, 1:-1] if level else luma
+        numbers = torch.arange(len(frame), dtype=torch.int32, device=field.device)
+        within = torch.stack([numbers, y - row + RADIUS, x - column + RADIUS, ssd], 1)
+        parts.append(distance(chunk, chunk.result.luma(level), luma, points[part], within, base))
     return torch.cat(parts)
 
 
 def truth_distance(chunk: Chunk, level: int, points: Tensor, field: Tensor, base: str) -> Tensor:
     """From the result's patches to their matches anywhere in the truth."""
-    if level == 0 and len(points) and not chunk.truth.keeps_fine_luma:
-        return _from_pixels(chunk, base, points, field)
+    if len(points) and level < chunk.truth.finest_luma:
+        return _from_pixels(chunk, level, points, field, base)
     truth = chunk.truth.whole("luma", level) if len(points) else chunk.target.luma(level)
     return distance(chunk, chunk.result.luma(level), truth, points, field, base)

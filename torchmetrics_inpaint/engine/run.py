@@ -74,7 +74,7 @@ def chunks(job: Job, families: Families) -> Iterator[Chunk]:
         clips = slice(first, min(first + group, count))
         truth = _truth(job, clips, step, budget)
         carried: dict[Any, Tensor] = {}
-        if truth and (searching or job.prepared and truth.keeps_fine_luma):
+        if truth and (searching or job.prepared and not truth.finest_luma):
             truth.hold("pixels")
             truth.hold("luma")
         for start in range(0, length, step):

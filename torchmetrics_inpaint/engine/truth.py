@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..ops.image.borders import PATCH
 from ..ops.image.pyramid import LEVELS
 from ..ops.search.searcher import Searcher
 from ._pyramid import Pyramid
@@ -15,25 +16,24 @@ from .memory import check_memory
 class Truth:
     """Whole clips, which a search needs at hand, built ``step`` frames at a time.
 
-    Where full-size luma would pass ``budget`` and the 8-bit pixels hold the same information, it is not kept.
+    Where luma of level 0 or 1 would pass ``budget`` and the 8-bit pixels hold the same information, it is not kept.
     """
 
     def __init__(self, video: Video, clips: slice, step: int, budget: int, dtype: torch.dtype, backend: str) -> None:
         _, self.length, _, height, width = video.source.shape
         self._video, self._clips, self._step, self._dtype, self._backend = video, clips, step, dtype, backend
         self._single = self._pyramid(slice(0, self.length)) if step >= self.length else None
-        self.keeps_fine_luma = (
-            self._single is not None or not video.is_8_bit or self.length * height * width * dtype.itemsize <= budget
-        )
+        size = 0 if self._single or not video.is_8_bit else self.length * height * width * dtype.itemsize
+        self.finest_luma = (size > budget) + (size > 4 * budget and min(height, width) > 2 * PATCH)
         self._whole: dict[str, dict[int, Tensor]] = {}
-        self._indexes: dict[tuple[str, int], Tensor] = {}
+        self._indexes: dict[tuple[str, int, bool], Tensor] = {}
         self.motion: dict[Any, tuple[list[Tensor], Tensor]] = {}
 
     def _pyramid(self, frames: slice) -> Pyramid:
         return Pyramid(self._video, self._clips, frames, self._dtype, self._backend)
 
     def _build(self, form: str) -> dict[int, Tensor]:
-        levels = range(0 if form != "luma" or self.keeps_fine_luma else 1, LEVELS)
+        levels = range(self.finest_luma if form == "luma" else 0, LEVELS)
         whole: dict[int, Tensor] = {}
         for start in range(0, self.length, self._step):
             part = self._pyramid(slice(start, start + self._step))
@@ -61,9 +61,9 @@ class Truth:
 
         return self._single or Pyramid(self._video, self._clips, frames, self._dtype, self._backend, held=held)
 
-    def index(self, searcher: Searcher, level: int) -> Tensor:
-        if (key := (searcher.search, level)) not in self._indexes:
-            self._indexes[key] = searcher.index(self.whole("pixels", level), self.length, level)
+    def index(self, searcher: Searcher, level: int, shift: int = 0) -> Tensor:
+        if (key := (searcher.search, level, bool(shift))) not in self._indexes:
+            self._indexes[key] = searcher.index(self.whole("pixels", level), self.length, level, shift)
         return self._indexes[key]
 
 

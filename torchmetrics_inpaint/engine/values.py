@@ -21,10 +21,10 @@ class ChunkValues:
     def __init__(self, chunk: Chunk, families: Families, levels: dict[str, list[int]]) -> None:
         self.chunk, self._families, self._levels = chunk, families, levels
 
-    def _at_points(self, name: str, level: int) -> tuple[Tensor, Tensor]:
+    def _at_points(self, name: str, level: int, dense: bool = False) -> tuple[Tensor, Tensor]:
         base, formula = METRICS[name].base, self._families[name].at_points
         assert formula is not None
-        return self.chunk.once((base, level), lambda: formula(self.chunk, base, level))
+        return self.chunk.once((base, level, dense), lambda: formula(self.chunk, base, level, dense))
 
     def sums_and_counts(self, name: str) -> tuple[Tensor, Tensor]:
         """Both are ``(core frames, levels)``."""
@@ -60,7 +60,7 @@ class ChunkValues:
         total = torch.zeros((), dtype=chunk.job.dtype, device=chunk.job.device)
         for level, weight in enumerate(chunk.job.settings.weights_of(name)):
             if weight:
-                points, values = self._at_points(name, level)
+                points, values = self._at_points(name, level, self._families[name].searches_truth)
                 planes = (
                     weight
                     * chunk.core_of(fused(scatter, chunk.backend)(values, points, chunk.shape(level)))[which, None]

@@ -17,7 +17,7 @@ from ..engine.matching import distance
 from .options import Options, score
 
 
-def _at_points(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
+def _at_points(chunk: Chunk, base: str, level: int, dense: bool) -> tuple[Tensor, Tensor]:
     points = chunk.points(level)
     return points, distance(chunk, chunk.result.luma(level), chunk.target.luma(level), points, None, base)
 

@@ -13,29 +13,34 @@ from torch import Tensor
 from ..engine.chunk import Chunk
 from ..engine.family import Family
 from ..engine.job import Target
-from ..engine.matching import nearest, previous, truth_distance
+from ..engine.matching import nearest, previous, searched_points, truth_distance
 from ..ops.dispatch import fused
 from ..ops.image.region import ravel, scatter
 from .options import Options, score
 
 
-def _unlikeness(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
-    points = chunk.points(level)
+def _unlikeness(chunk: Chunk, base: str, level: int, dense: bool) -> tuple[Tensor, Tensor]:
+    points = searched_points(chunk, level, dense=dense)
 
     def make() -> Tensor:
-        return truth_distance(chunk, level, points, nearest(chunk, level).field, base)
+        return truth_distance(chunk, level, points, nearest(chunk, level, dense=dense).field, base)
 
-    return points, chunk.once(("coherence", base.removesuffix("_dt"), level), make)
+    return points, chunk.once(("coherence", base.removesuffix("_dt"), level, points is chunk.points(level)), make)
 
 
-def _unsteadiness(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
-    (points, values), shape = _unlikeness(chunk, base, level), chunk.shape(level)
-    everywhere = fused(scatter, chunk.backend)(values, points, shape)
-    if chunk.inner.start:
-        everywhere[chunk.inner.start - 1] = chunk.carried[base, level]
-    chunk.carried[base, level] = everywhere[chunk.inner.stop - 1].clone()
-    before = everywhere.flatten().index_select(0, ravel(previous(chunk, level, "result"), *shape[1:]))
-    return points, (values - before).abs()
+def _unsteadiness(chunk: Chunk, base: str, level: int, dense: bool) -> tuple[Tensor, Tensor]:
+    def everywhere() -> Tensor:
+        """A match in the previous frame may land on any point, also in the chunk before this one."""
+        points, values = _unlikeness(chunk, base, level, dense=True)
+        planes = fused(scatter, chunk.backend)(values, points, chunk.shape(level))
+        if chunk.inner.start:
+            planes[chunk.inner.start - 1] = chunk.carried[base, level]
+        chunk.carried[base, level] = planes[chunk.inner.stop - 1].clone()
+        return planes.flatten()
+
+    points, values = _unlikeness(chunk, base, level, dense)
+    back = ravel(previous(chunk, level, "result", dense), *chunk.shape(level)[1:])
+    return points, (values - chunk.once(("everywhere", base, level), everywhere).index_select(0, back)).abs()
 
 
 COHERENCE = Family(at_points=_unlikeness, searches_truth=True)

@@ -17,7 +17,7 @@ from ..engine.matching import distance, previous
 from .options import Options, score
 
 
-def _at_points(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
+def _at_points(chunk: Chunk, base: str, level: int, dense: bool) -> tuple[Tensor, Tensor]:
     points, field = chunk.points(level), previous(chunk, level, "target")
     own, true = (
         distance(chunk, luma, luma, points, field, base)

@@ -16,16 +16,16 @@ from ..engine.job import Target
 from ..engine.matching import (
     VOLUME_REACH,
     nearest,
-    volume_points,
+    searched_points,
 )
 from ..ops.dispatch import fused
 from ..ops.image.distance import volume_distance
 from .options import Options, score
 
 
-def _at_points(chunk: Chunk, base: str, level: int) -> tuple[Tensor, Tensor]:
+def _at_points(chunk: Chunk, base: str, level: int, dense: bool) -> tuple[Tensor, Tensor]:
     scored, matched = ("textured", "textured_pixels") if base == "c3d_tmse" else ("colour", "pixels")
-    points, field = volume_points(chunk, level), nearest(chunk, level, matched, volume=True).field
+    points, field = searched_points(chunk, level, True, dense), nearest(chunk, level, matched, True, dense).field
     truth = chunk.truth.whole(scored, level).unflatten(0, (chunk.count, -1))
     return points, fused(volume_distance, chunk.backend)(
         chunk.by_clip(chunk.result.get(scored, level)), truth, points, field

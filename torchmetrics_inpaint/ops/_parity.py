@@ -12,11 +12,12 @@ from .image.borders import pad_pixels
 from .image.convert import to_luma, to_pixels
 from .image.distance import patch_distance, volume_distance
 from .image.pyramid import pyr_down, pyr_down_pixels
-from .image.region import region_points, slot_map
+from .image.region import region_points
 from .image.texture import texture_bytes
 from .search._hashing import mix
 from .search._likeness import line_up, order_by_likeness
 from .search._patch_index import build_index, patch_features
+from .search.lattice import slot_map
 from .search.patches import Space
 from .search.patchmatch import explore_round, share_round, spread_round, start_field
 from .search.searcher import EXPLORE, LOOKUPS, SHARES, SPREAD
@@ -43,13 +44,13 @@ def sample_calls(device: torch.device) -> Iterator[Call]:
 
     points, follows = region_points(hole, 4), torch.arange(len(hole), device=device) % length > 0
     slots, lookup = (
-        slot_map(points, (len(hole), height, width)),
+        slot_map(points, (len(hole), height, width), 0),
         (patch_features(query, points), build_index(reference, length, 1, 64)),
     )
     textured = [torch.cat([pixels, pad_pixels(texture_bytes(pixels))], 3) for pixels in (query, reference)]
     for pair, radius, volume in (((query, query), 3, False), ((query, reference), 0, False), (textured, 0, True)):
         space, shared = Space(length, length, 0, radius, volume), (*pair, points, slots)
-        field = start_field(pair[0], pair[1], points, None, follows, space)
+        field = start_field(pair[0], pair[1], points, None, 0, follows, space)
         fresh, plan = points % 3 > 0, Round(0xFEDCBA98, EXPLORE, LOOKUPS)
         exploring: tuple[Any, ...] = (*shared, field, fresh, None if radius else lookup, plan, space)
         yield explore_round, exploring

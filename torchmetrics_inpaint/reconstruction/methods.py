@@ -64,7 +64,7 @@ class _PixelClip:
 
 def _copied_patches(chunk: Chunk) -> tuple[int, int]:
     """Of the patches wholly in the hole, how many match elsewhere in step with their neighbours; and of how many."""
-    points, (_, height, width), field = chunk.points(0), chunk.shape(0), nearest(chunk, 0).field
+    points, (_, height, width), field = chunk.points(0), chunk.shape(0), nearest(chunk, 0, dense=True).field
     inner = ~dilate_axis(dilate_axis(~chunk.hole(0), 1, RADIUS), 2, RADIUS).flatten()[points]
     offsets = ravel(field, height, width) - points - chunk.frames.start * height * width
     below = torch.searchsorted(points, points + width).clamp(max=len(points) - 1)

@@ -12,9 +12,10 @@ from ..ops.image.borders import RADIUS, frame_size, unpad_pixels
 from ..ops.image.convert import to_pixels
 from ..ops.image.pyramid import LEVELS, hole_down
 from ..ops.image.region import hole_areas, region_points, unravel
+from ..ops.search.lattice import Matches
 from ..ops.search.patches import Space
 from ..ops.search.patchmatch import rescore
-from ..ops.search.searcher import TOUCH_UP, Matches, Searcher
+from ..ops.search.searcher import TOUCH_UP, Searcher
 from ..ops.search.voting import vote
 from ..ops.search.window import window_radius
 

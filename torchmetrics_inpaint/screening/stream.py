@@ -24,7 +24,7 @@ STATISTICS = ("histogram", "difference", "basin")
 SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
 _FLOORS = (1e-3, 1e-3, 0)
 _GRAINY, _ALL_GRAIN, _LINEAR, _USUAL_BASIN = 130.0, 0.8, 18.0, 4.0
-_BATCH_PIXELS = 1 << 22
+_BATCH_PIXELS, _SHORT = 1 << 22, 24
 
 
 def on_log_scale(statistics: Array) -> Array:
@@ -140,6 +140,8 @@ def video_statistics(video: Video, clip: int, backend: str) -> Array:
     batches = (
         to_bytes(read(video.source, slice(clip, clip + 1), frames)[0], video.low, video.high) for frames in ranges
     )
+    # A short clip is screened in a moment by the tensor path, which spares a first run two compilations.
+    backend = "torch" if backend == "auto" and video.source.shape[1] <= _SHORT else backend
     with torch.no_grad():
         return np.concatenate(list(stream_statistics(batches, backend)))
 

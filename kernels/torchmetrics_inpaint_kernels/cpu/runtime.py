@@ -1,80 +1,23 @@
-"""Compiling, caching and threading of the Numba kernels.
+"""Threading of the Numba kernels, and the helpers that all of them use.
 
 Numba's own thread pools are either unsafe after a fork or unsafe from two Python threads, so kernels release the GIL,
 take a range of work items, and are threaded from outside.
 """
 
-import contextlib
-import functools
-import hashlib
 import itertools
-import logging
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 import torch
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
+from .compiling import helper
 from .threads import on_threads
 
 Array = NDArray[Any]
 
 _MOST_PIECES_PER_THREAD = 24
-
-
-class _CompilingNotice(event.Listener):
-    """Explains the wait, once a process. Numba sends this event only when its cache misses."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.said = True
-            logging.getLogger("torchmetrics_inpaint").warning(
-                "Compiling the CPU kernels. This takes up to a minute or two, and later runs reuse them."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompilingNotice())
-
-
-@functools.cache
-def _source_digest() -> str:
-    sources = sorted([*Path(__file__).parent.rglob("*.py"), Path(__file__).parents[1] / "schedule.py"])
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-class _KernelCache(FunctionCache):
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba watches only a kernel's own file, and would miss a change to the helpers compiled into it."""
-        return super()._index_key(signature, codegen), _source_digest()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import all that it could compile, SciPy included. Loading needs only its allocator."""
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
-
-
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile an entry point, cached on disk wherever a folder can be written."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = _KernelCache(function)
-    return compiled
-
-
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that kernels call. It cannot allocate, and so pays for no reference counting."""
-    return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
 def _pieces(count: int, threads: int, grain: int) -> list[tuple[int, int]]:
@@ -85,17 +28,23 @@ def _pieces(count: int, threads: int, grain: int) -> list[tuple[int, int]]:
     return list(itertools.pairwise([*edges, count]))
 
 
-def run(compiled: Callable[..., None], count: int, *arguments: Any, grain: int = 1) -> None:
-    """Call ``compiled(start, stop, *arguments)`` over ``range(count)``, in pieces of at least ``grain`` items."""
+def run(
+    compiled: Callable[..., None], count: int, *arguments: Any, grain: int = 1, scratch: Sequence[tuple[Any, Any]] = ()
+) -> None:
+    """Call ``compiled(start, stop, *arguments)`` over ``range(count)``, in pieces of at least ``grain`` items.
+
+    For each shape and dtype in ``scratch``, every thread gets an array of zeros as a further argument.
+    """
     threads = min(torch.get_num_threads(), count // grain)
     if threads <= 1:
-        compiled(0, count, *arguments)
+        compiled(0, count, *arguments, *[np.zeros(*form) for form in scratch])
         return
     pieces, tickets = _pieces(count, threads, grain), itertools.count()
 
     def work() -> None:
+        own = [np.zeros(*form) for form in scratch]
         while (ticket := next(tickets)) < len(pieces):
-            compiled(*pieces[ticket], *arguments)
+            compiled(*pieces[ticket], *arguments, *own)
 
     on_threads(work, threads)
 

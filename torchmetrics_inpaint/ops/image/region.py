@@ -44,11 +44,6 @@ def scatter(values: Tensor, points: Tensor, shape: Shape, fill: float = 0) -> Te
     return values.new_full((shape[0] * shape[1] * shape[2],), fill).index_put_((points,), values).view(shape)
 
 
-def slot_map(points: Tensor, shape: Shape) -> Tensor:
-    """Each pixel's position in ``points``, or -1."""
-    return scatter(torch.arange(len(points), dtype=torch.int32, device=points.device), points, shape, -1)
-
-
 def frame_counts(points: Tensor, shape: Shape) -> Tensor:
     starts = torch.arange(shape[0] + 1, device=points.device) * (shape[1] * shape[2])
     return torch.searchsorted(points, starts).diff()

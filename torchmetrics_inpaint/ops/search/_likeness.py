@@ -10,6 +10,7 @@ from torch import Tensor
 from torchmetrics_inpaint_kernels.schedule import BIT_SPREADS, GROUP, LIKENESS_PHASE
 
 from ..dispatch import fused
+from ..image.region import Shape
 from .patches import Space
 
 
@@ -35,7 +36,7 @@ def order_by_likeness(features: Tensor, groups: Tensor) -> Tensor:
     return order[groups[order].argsort(stable=True)]
 
 
-def line_up(features: Tensor, points: Tensor, shape: torch.Size, space: Space, backend: str) -> Lineup:
+def line_up(features: Tensor, points: Tensor, shape: Shape, space: Space, backend: str) -> Lineup:
     frames = torch.arange(shape[0], device=points.device)
     time = frames % space.length
     groups = ((time == 0) | ((time + space.first) % GROUP == 0)).cumsum(0)[points // (shape[1] * shape[2])]

@@ -22,6 +22,7 @@ class Space(NamedTuple):
         first: The reference's number for the query's first frame.
         radius: How far to look in the previous frame, or 0 to look anywhere in the clip.
         volume: Whether patches are 5x5x5 rather than 9x9.
+        shift: The query's points lie on a lattice, one in each square cell of side ``2 ** shift``.
     """
 
     length: int
@@ -29,6 +30,7 @@ class Space(NamedTuple):
     first: int = 0
     radius: int = 0
     volume: bool = False
+    shift: int = 0
 
 
 def own_frame(frame: Tensor, space: Space) -> Tensor:
@@ -45,9 +47,9 @@ def _rows(pixels: Tensor, frames: Tensor, places: Tensor, radius: int) -> Tensor
     return windows.index_select(0, starts.flatten()).view(len(places), frames.shape[1] * side, side, channels)
 
 
-def gather_patches(pixels: Tensor, field: Tensor) -> Tensor:
-    """``(Q, 9, 9, C)`` uint8."""
-    return _rows(pixels, field[:, :1].long(), field, RADIUS)
+def gather_patches(pixels: Tensor, field: Tensor, radius: int = RADIUS) -> Tensor:
+    """``(Q, side, side, C)`` uint8. A patch may reach four pixels out of the frame."""
+    return _rows(pixels, field[:, :1].long(), field, radius)
 
 
 def gather(pixels: Tensor, places: Tensor, length: int, volume: bool) -> Tensor:

@@ -13,6 +13,7 @@ from ..image.region import blocks, ravel, unravel
 from ._hashing import mix, spread
 from ._likeness import Lineup
 from ._patch_index import cell, entry_places
+from .lattice import Matches, cell_points
 from .patches import Space, candidate_ssd, own_frame
 
 
@@ -36,25 +37,34 @@ def _best(query: Tensor, reference: Tensor, places: Tensor, candidates: Tensor, 
     return torch.cat([candidates.take_along_dim(winner[..., None], 1)[:, 0].int(), ssd], 1)
 
 
+def _carried(places: Tensor, known: Matches, up: int, own: Tensor, space: Space) -> list[Tensor]:
+    """What the four lattice points round each place propose, or the one point there if there is no lattice."""
+    frame, within, proposals = places[:, 0], places[:, 1:] >> up, []
+    corner = (within - cell_points(frame, torch.zeros_like(within), known.shift, space)) >> known.shift
+    last = device_table(tuple(side - 1 for side in known.slots.shape[1:]), places.device)
+    for step in device_table(((0, 0), (0, 1), (1, 0), (1, 1)), places.device)[: 4 if known.shift else 1]:
+        cells = (corner + step).clamp(min=0).minimum(last)
+        slot = known.slots[frame, cells[:, 0], cells[:, 1]].long()
+        match = known.field[slot.clamp(min=0)].long()
+        offset = match[:, 1:3] - cell_points(frame, cells, known.shift, space)
+        proposals.append(
+            torch.where(slot[:, None] >= 0, torch.cat([match[:, :1], places[:, 1:] + offset * (1 << up)], 1), own)
+        )
+    return proposals
+
+
 def start_field(
-    query: Tensor,
-    reference: Tensor,
-    points: Tensor,
-    coarse: tuple[Tensor, Tensor] | None,
-    follows: Tensor,
-    space: Space,
+    query: Tensor, reference: Tensor, points: Tensor, known: Matches | None, up: int, follows: Tensor, space: Space
 ) -> Tensor:
-    """The better of each point's own place and its parent's match, given the coarser level's slots and field.
+    """The best of each point's own place and what ``known`` proposes, which is of the level ``up`` coarser.
 
     In a windowed search, points of frames where ``follows`` is false are matched with themselves for good.
     """
     places = unravel(points, *frame_size(query))
     frame, y, x = places.unbind(1)
     candidates = [torch.stack([own_frame(frame, space), y, x], 1)]
-    if coarse is not None:
-        slots, parents = coarse
-        parent = parents[slots[frame, y // 2, x // 2].long()].long()
-        candidates.append(torch.stack([parent[:, 0], 2 * parent[:, 1] + y % 2, 2 * parent[:, 2] + x % 2], 1))
+    if known is not None:
+        candidates += _carried(places, known, up, candidates[0], space)
     field = _best(query, reference, places, torch.stack(candidates, 1), space)
     if space.radius:
         itself = torch.cat([places, torch.zeros_like(places[:, :1])], 1).int()
@@ -65,9 +75,9 @@ def start_field(
 def _from_neighbours(
     places: Tensor, steps: Tensor, slots: Tensor, field: Tensor, fresh: Tensor | None, space: Space
 ) -> tuple[Tensor, Tensor]:
-    """The matches of the neighbours at ``(Q, K, 3)`` steps, moved back by those steps in space, and which count."""
+    """The matches of the neighbours ``(Q, K, 3)`` cells away, moved back as far in space, and which count."""
     _, height, width = slots.shape
-    near = places[:, None] + steps
+    near = torch.cat([places[:, :1], places[:, 1:] >> space.shift], 1)[:, None] + steps
     time = places[:, :1] % space.length
     then = time + steps[..., 0]
     exists = (near[..., 1] >= 0) & (near[..., 1] < height) & (near[..., 2] >= 0) & (near[..., 2] < width)
@@ -78,7 +88,8 @@ def _from_neighbours(
     matches = field[slot.clamp(min=0), :3].long()
     if fresh is not None:
         exists &= fresh[slot.clamp(min=0)]
-    return torch.cat([matches[..., :1], matches[..., 1:] - steps[..., 1:]], 2), exists
+    away = cell_points(near[..., 0], near[..., 1:], space.shift, space) - places[:, None, 1:]
+    return torch.cat([matches[..., :1], matches[..., 1:] - away], 2), exists
 
 
 def _shake(bits: Tensor, frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
@@ -90,9 +101,16 @@ def _random_bits(places: Tensor, width: int, plan: Round, space: Space) -> Tenso
 
 
 def _moved(
-    places: Tensor, held: Tensor, slots: Tensor, field: Tensor, fresh: Tensor | None, plan: Round, space: Space
+    places: Tensor,
+    held: Tensor,
+    slots: Tensor,
+    field: Tensor,
+    fresh: Tensor | None,
+    width: int,
+    plan: Round,
+    space: Space,
 ) -> Tensor:
-    moves, width = device_table(plan.moves, places.device).long(), slots.shape[2]
+    moves = device_table(plan.moves, places.device).long()
     wander, later, frames, rows, columns = moves[:, 3:].unbind(1)
     draws = _random_bits(places, width, plan, space) + 2 * torch.arange(len(moves), device=places.device)
     own, shared = mix(draws), mix(draws + 1)
@@ -133,7 +151,7 @@ def _round(
     parts, size = [], frame_size(query)
     for part in blocks(len(points), 4 * (len(plan.moves) + len(plan.lookups)), query.device):
         places, held = unravel(points[part], *size), field[part]
-        candidates = _moved(places, held, slots, field, fresh, plan, space)
+        candidates = _moved(places, held, slots, field, fresh, size[1], plan, space)
         if lookup is not None and plan.lookups:
             candidates = torch.cat(
                 [candidates, _looked_up(places, held, lookup[0][part], lookup[1], size, plan, space)], 1

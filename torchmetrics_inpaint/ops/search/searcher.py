@@ -10,11 +10,11 @@ from torchmetrics_inpaint_kernels.schedule import WIDE, Move, Round
 
 from ..dispatch import fused
 from ..image.borders import frame_size
-from ..image.region import slot_map
 from ._exact import exact_search
 from ._hashing import mix
 from ._likeness import line_up
 from ._patch_index import build_index, patch_features, table_size
+from .lattice import Matches, lattice_points, slot_map
 from .patches import Space
 from .patchmatch import explore_round, share_round, spread_round, start_field
 from .window import window_radius, window_search
@@ -40,41 +40,69 @@ SPREAD = (
 SHARES = ((1, 3), (2, 5), (1, 4), (2, 8))
 
 _CYCLE, _WINDOW_CYCLE = ("explore", "spread", "share", "spread", "share"), ("explore", "spread")
-TOUCH_UP = ("explore", *4 * ("spread",))
+TOUCH_UP, CARRY = ("explore", *4 * ("spread",)), ("spread",)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """What a search setting spends. Tuples go by level.
+    """What a search setting spends on a level. Tuples go by level.
 
     Attributes:
         cycles: Of a search in the whole clip.
         strides: Of the patches that its index holds.
-        full_window: The largest radius at which the previous frame is searched in full.
-        window_cycles: Of a search in a larger window.
+        window_cycles: Of a search in a window of the previous frame.
         settling: Rounds of spreading that end either search. Few matches are fresh by then, so they cost little.
     """
 
     cycles: tuple[int, ...]
     strides: tuple[int, ...]
-    full_window: int
     window_cycles: tuple[int, ...]
     settling: int
 
 
-EFFORTS = {
-    "fast": Effort((1, 1, 1, 2, 1), (4, 3, 2, 1, 1), 6, (1, 1, 2, 2, 2), 1),
-    "default": Effort((1, 3, 5, 5, 2), (3, 2, 1, 1, 1), 24, (2, 7, 12, 12, 8), 7),
-    "thorough": Effort((8, 28, 48, 48, 16), (1, 1, 1, 1, 1), 48, (16, 48, 64, 64, 32), 7),
-}
-
-
 @dataclass(frozen=True)
-class Matches:
-    """A level's field with the slots of its points, which the next finer level starts from."""
+class Setting:
+    """A value of ``search``.
 
-    slots: Tensor
-    field: Tensor
+    Attributes:
+        dense: The effort where every point is searched.
+        thinned: The effort on a lattice.
+        shifts: The log of the widest lattice step at each level. At 4, every pixel still lies in some patch.
+        full_window: The largest radius at which the previous frame is searched in full.
+    """
+
+    dense: Effort
+    thinned: Effort
+    shifts: tuple[int, ...]
+    full_window: int
+
+
+SETTINGS = {
+    "fast": Setting(
+        Effort((1, 1, 1, 2, 1), (4, 3, 2, 1, 1), (1, 1, 2, 2, 2), 1),
+        Effort((1, 2, 2, 2, 2), (8, 5, 3, 2, 1), (2, 2, 2, 2, 2), 1),
+        (2, 2, 2, 1, 1),
+        6,
+    ),
+    "default": Setting(
+        Effort((1, 3, 5, 5, 2), (3, 2, 1, 1, 1), (2, 7, 12, 12, 8), 7),
+        Effort((2, 4, 7, 8, 8), (6, 3, 2, 1, 1), (4, 7, 12, 12, 12), 2),
+        (2, 2, 1, 1, 0),
+        24,
+    ),
+    "thorough": Setting(
+        Effort((8, 28, 48, 48, 16), (1, 1, 1, 1, 1), (16, 48, 64, 64, 32), 7),
+        Effort((24, 48, 64, 64, 64), (2, 1, 1, 1, 1), (32, 48, 64, 64, 64), 4),
+        (1, 1, 0, 0, 0),
+        48,
+    ),
+}
+# A level is thinned only so far that it keeps this many cells, and this many along each side.
+_LEAST_CELLS, _LEAST_SIDE = 4096, 16
+
+
+def _shape(pixels: Tensor) -> tuple[int, int, int]:
+    return len(pixels), *frame_size(pixels)
 
 
 @dataclass(frozen=True)
@@ -88,18 +116,31 @@ class Searcher:
         return self.search == "exact"
 
     def covers_window(self, width: int) -> bool:
-        return self.is_exact or window_radius(width) <= EFFORTS[self.search].full_window
+        return self.is_exact or window_radius(width) <= SETTINGS[self.search].full_window
 
-    def index(self, reference: Tensor, length: int, level: int) -> Tensor:
-        stride, (height, width) = EFFORTS[self.search].strides[level], frame_size(reference)
+    def shift(self, level: int, height: int, width: int) -> int:
+        """Of a level's lattice. It depends on the frame's size alone, so no clip or chunk affects another."""
+        shift = 0 if self.is_exact else SETTINGS[self.search].shifts[level]
+        while shift and (height * width >> 2 * shift < _LEAST_CELLS or min(height, width) >> shift < _LEAST_SIDE):
+            shift -= 1
+        return shift
+
+    def _effort(self, shift: int) -> Effort:
+        return SETTINGS[self.search].thinned if shift else SETTINGS[self.search].dense
+
+    def thin(self, points: Tensor, shape: tuple[int, int, int], space: Space) -> Tensor:
+        return fused(lattice_points, self.backend)(points, shape, space)
+
+    def index(self, reference: Tensor, length: int, level: int, shift: int = 0) -> Tensor:
+        stride, (height, width) = self._effort(shift).strides[level], frame_size(reference)
         size = table_size(length * height * width // stride**2)
         return fused(build_index, self.backend)(reference, length, stride, size)
 
     def features(self, query: Tensor, points: Tensor) -> Tensor:
         return fused(patch_features, self.backend)(query, points)
 
-    def slots(self, query: Tensor, points: Tensor) -> Tensor:
-        return fused(slot_map, self.backend)(points, (len(query), *frame_size(query)))
+    def slots(self, query: Tensor, points: Tensor, shift: int = 0) -> Tensor:
+        return fused(slot_map, self.backend)(points, _shape(query), shift)
 
     def exact(self, query: Tensor, reference: Tensor, points: Tensor, space: Space) -> Tensor:
         # The CPU kernel prunes by bounds that hold only for 9x9 patches.
@@ -107,6 +148,19 @@ class Searcher:
 
     def window(self, pixels: Tensor, points: Tensor, follows: Tensor) -> Tensor:
         return fused(window_search, self.backend)(pixels, points, follows, window_radius(frame_size(pixels)[1]))
+
+    def start(
+        self,
+        query: Tensor,
+        reference: Tensor,
+        points: Tensor,
+        follows: Tensor,
+        space: Space,
+        known: Matches | None,
+        up: int,
+    ) -> Matches:
+        field = fused(start_field, self.backend)(query, reference, points, known, up, follows, space)
+        return Matches(self.slots(query, points, space.shift), field, space.shift)
 
     def patch_match(
         self,
@@ -119,10 +173,7 @@ class Searcher:
         coarse: Matches | None,
         lookup: tuple[Tensor, Tensor] | None = None,
     ) -> Matches:
-        parents = None if coarse is None else (coarse.slots, coarse.field)
-        field = fused(start_field, self.backend)(query, reference, points, parents, follows, space)
-        start = Matches(self.slots(query, points), field)
-        effort = EFFORTS[self.search]
+        start, effort = self.start(query, reference, points, follows, space, coarse, 1), self._effort(space.shift)
         cycles = _WINDOW_CYCLE * effort.window_cycles[level] if space.radius else _CYCLE * effort.cycles[level]
         rounds = cycles + ("spread",) * effort.settling
         return self.refine(query, reference, points, start, space, level, rounds, lookup)
@@ -142,7 +193,7 @@ class Searcher:
         explore, spread = fused(explore_round, self.backend), fused(spread_round, self.backend)
         share, shares = fused(share_round, self.backend), itertools.cycle(SHARES)
         if lookup is not None and "share" in rounds:
-            lineup = line_up(lookup[0], points, start.slots.shape, space, self.backend)
+            lineup = line_up(lookup[0], points, _shape(query), space, self.backend)
         field, fresh, searched = start.field, torch.ones_like(points, dtype=torch.bool), (query, reference, points)
         for number, kind in enumerate(rounds):
             salt = mix(mix(mix(self.seed) + level) + number)
@@ -153,4 +204,4 @@ class Searcher:
                 field, fresh = spread(*searched, start.slots, field, fresh, Round(salt, SPREAD), space)
             else:
                 field, fresh = share(*searched, lineup, field, fresh, next(shares), space)
-        return Matches(start.slots, field)
+        return start._replace(field=field)

@@ -4,11 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..runtime import Array, array, grain_for, helper, kernel, run
+from ..compiling import allocating_kernel, helper
+from ..runtime import Array, array, grain_for, run
 from ..vectors.simd_rows import add_block_ssd_16
 
 
-@kernel
+@allocating_kernel
 def _thumbnails(start: int, stop: int, frames: Array, rows: Array, columns: Array, out: Array) -> None:
     """``frames`` is ``(N, H, W * C)``, and ``out`` is ``(N, C, h, w)``."""
     sums, channels = np.empty(frames.shape[2], np.uint16), out.shape[1]
@@ -48,7 +49,7 @@ def _square(plane: Array, top: int, left: int, side: int, out: Array) -> None:
                 out[to + np.uint64(i)] = plane[y, np.uint64(min(max(left + i, 0), width - 1))]
 
 
-@kernel
+@allocating_kernel
 def _block_errors(
     start: int, stop: int, a: Array, b: Array, corners: Array, guesses: Array, side: int, out: Array
 ) -> None:

@@ -5,8 +5,9 @@ import torch
 from torch import Tensor
 
 from ...schedule import CANNY_HIGH, CANNY_LOW, FALSE_NEGATIVE, FALSE_POSITIVE, MAX_SHIFT, TAN_22_5, TRUE_POSITIVE
+from ..compiling import allocating_kernel, helper, kernel
 from ..image.convert import NO_HOLE, any_set, bytes_of
-from ..runtime import Array, array, grain_for, helper, kernel, run
+from ..runtime import Array, array, grain_for, run
 from ..vectors.simd import ssd_run
 
 _SIDE = 2 * MAX_SHIFT + 1
@@ -96,7 +97,7 @@ def _is_ridge(above: Array, row: Array, below: Array, x: int) -> bool:
     return bool(size > above[x - lean] and size > below[x + lean])
 
 
-@kernel
+@allocating_kernel
 def _canny(start: int, stop: int, frames: Array, boxes: Array, out: Array) -> None:
     pitch = frames.shape[3] + 2
     rows, work = np.empty((3, 3, pitch), np.int16), np.empty((2, pitch), np.int16)
@@ -131,7 +132,7 @@ def canny(frames: Tensor, boxes: Tensor) -> Tensor:
     return torch.from_numpy(out)
 
 
-@kernel
+@allocating_kernel
 def _match(
     start: int, stop: int, edges: Array, truth: Array, boxes: Array, hole: Array, once: bool, reach: int, out: Array
 ) -> None:

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ...gradients import differentiable, luma_backward
-from ..runtime import Array, array, divide, empty, grain_for, helper, kernel, mirror, run
+from ..compiling import helper, kernel
+from ..runtime import Array, array, divide, empty, grain_for, mirror, run
 
 NO_HOLE = np.zeros((0, 0, 0), np.uint8)
 
@@ -117,7 +118,7 @@ def _quantise(start: int, stop: int, values: Array, low: Any, scale: Any, out: A
 def _interleave(start: int, stop: int, frames: Array, hole: Array, background: Array, out: Array) -> None:
     _, channels, height, width = frames.shape
     for item in range(start, stop):
-        n, padded_y = divmod(item, height + 8)
+        n, padded_y = divide(item, height + 8)
         y = mirror(padded_y - 4, height)
         row = out[n, padded_y]
         red, green, blue = frames[n, 0, y], frames[n, channels // 2, y], frames[n, channels - 1, y]

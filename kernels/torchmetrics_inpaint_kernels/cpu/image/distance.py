@@ -7,9 +7,10 @@ import numpy as np
 from torch import Tensor
 
 from ...gradients import differentiable
-from ..runtime import Array, array, count_below, grain_for, helper, kernel, mirror, run, unravel
+from ..compiling import helper, kernel
+from ..runtime import Array, array, count_below, grain_for, mirror, run, unravel
 from ..vectors.lanes import LANES, load, store
-from ..vectors.simd import patch_sums
+from ..vectors.simd import flat, patch_sums
 
 _SAME_PLACE = np.zeros((0, 4), np.int32)
 _C1, _C2 = 0.01**2, 0.03**2
@@ -38,35 +39,30 @@ def _dssim(s: Any, ss: Any, d: Any, dd: Any, centre: Any) -> Any:
 
 
 @helper
-def _patch(flat: Array, height: int, width: int, n: int, y: int, x: int, spare: Array) -> tuple[Array, int, int]:
+def _patch(planes: Array, height: int, width: int, n: int, y: int, x: int, spare: Array) -> tuple[Array, int, int]:
     """An array, offset and stride at which the patch can be read: in place, or mirrored into ``spare``."""
     if 4 <= y < height - 4 and 4 <= x < width - 4:
-        return flat, (n * height + y - 4) * width + x - 4, width
+        return planes, (n * height + y - 4) * width + x - 4, width
     for j in range(9):
         row = (n * height + mirror(y + j - 4, height)) * width
         for i in range(9):
-            spare[9 * j + i] = flat[row + mirror(x + i - 4, width)]
+            spare[9 * j + i] = planes[row + mirror(x + i - 4, width)]
     return spare, 0, 9
 
 
-@helper
-def _matched_range(
-    a: Array, a_shape: Any, b: Array, b_shape: Any, points: Array, field: Array, dssim: bool, spare: Array, out: Array
+@kernel
+def _matched(
+    start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, out: Array, spare: Array
 ) -> None:
-    for i in range(len(points)):
-        n, y, x = unravel(points[i], a_shape[1], a_shape[2])
-        first, at, step = _patch(a, a_shape[1], a_shape[2], n, y, x, spare[0])
-        second, to, stride = _patch(b, b_shape[1], b_shape[2], field[i, 0], field[i, 1], field[i, 2], spare[1])
+    (_, height, width), (_, rows, columns) = a.shape, b.shape
+    for i in range(start, stop):
+        n, y, x = unravel(points[i], height, width)
+        first, at, step = _patch(flat(a), height, width, n, y, x, spare[0])
+        m, v, u = np.int64(field[i, 0]), np.int64(field[i, 1]), np.int64(field[i, 2])
+        second, to, stride = _patch(flat(b), rows, columns, m, v, u, spare[1])
         s, ss, d, dd = patch_sums(first, at, step, second, to, stride)
         centre = first[at + 4 * step + 4] + second[to + 4 * stride + 4]
         out[i] = _dssim(s, ss, d, dd, centre) if dssim else dd / 81
-
-
-@kernel
-def _matched(start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, out: Array) -> None:
-    spare = np.empty((2, 81), a.dtype)
-    part = slice(start, stop)
-    _matched_range(a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, out[part])
 
 
 @helper
@@ -132,10 +128,11 @@ def _aligned_range(a: Array, b: Array, points: Array, dssim: bool, rows: Array, 
 
 
 @kernel
-def _aligned(start: int, stop: int, a: Array, b: Array, points: Array, dssim: bool, out: Array) -> None:
+def _aligned(
+    start: int, stop: int, a: Array, b: Array, points: Array, dssim: bool, out: Array, rows: Array, sums: Array
+) -> None:
     """Points that follow each other in a row share their column sums."""
-    sums = np.zeros((4, a.shape[2] + 8 + LANES), a.dtype)
-    _aligned_range(a, b, points[start:stop], dssim, np.empty(9, np.int64), sums, out[start:stop])
+    _aligned_range(a, b, points[start:stop], dssim, rows, sums, out[start:stop])
 
 
 @helper
@@ -186,14 +183,13 @@ def _backward_range(
 @kernel
 def _backward(
     start: int, stop: int, a: Array, b: Array, points: Array, field: Array, dssim: bool, upstream: Array, sign: int,
-    out: Array,
+    out: Array, spare: Array,
 ) -> None:  # fmt: skip
     """Work items are frames of ``a``."""
     area = a.shape[1] * a.shape[2]
     part = slice(count_below(points, start * area), count_below(points, stop * area))
-    spare = np.empty((2, 81), a.dtype)
     _backward_range(
-        a.ravel(), a.shape, b.ravel(), b.shape, points[part], field[part], dssim, spare, upstream[part], sign, out
+        flat(a), a.shape, flat(b), b.shape, points[part], field[part], dssim, spare, upstream[part], sign, out
     )
 
 
@@ -203,10 +199,29 @@ def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, d
     def forward(a: Tensor, b: Tensor) -> Tensor:
         out = a.new_empty(len(points))
         if field is None:
-            run(_aligned, len(out), array(a), array(b), array(points), dssim, out.numpy(), grain=grain_for(6))
+            scratch = (9, np.int64), ((4, a.shape[2] + 8 + LANES), out.numpy().dtype)
+            run(
+                _aligned,
+                len(out),
+                array(a),
+                array(b),
+                array(points),
+                dssim,
+                out.numpy(),
+                grain=grain_for(6),
+                scratch=scratch,
+            )
         else:
             pair = array(a), array(b), array(points), array(field)
-            run(_matched, len(out), *pair, dssim, out.numpy(), grain=grain_for(40))
+            run(
+                _matched,
+                len(out),
+                *pair,
+                dssim,
+                out.numpy(),
+                grain=grain_for(40),
+                scratch=[((2, 81), out.numpy().dtype)],
+            )
         return out
 
     def backward(upstream: Tensor, needed: Sequence[bool], a: Tensor, b: Tensor) -> list[Tensor | None]:
@@ -217,7 +232,17 @@ def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, d
                 gradients[side] = out = planes.new_zeros(planes.shape)
                 # Matches from two frames can land in one frame of b, so that gradient takes one thread.
                 grain = 1 if sign > 0 or field is None else len(a)
-                run(_backward, len(a), *pair, dssim, array(upstream), sign, out.numpy(), grain=grain)
+                run(
+                    _backward,
+                    len(a),
+                    *pair,
+                    dssim,
+                    array(upstream),
+                    sign,
+                    out.numpy(),
+                    grain=grain,
+                    scratch=[((2, 81), pair[0].dtype)],
+                )
         return gradients
 
     return differentiable(forward, backward, a, b)

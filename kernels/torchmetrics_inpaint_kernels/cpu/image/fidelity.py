@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..runtime import Array, array, grain_for, helper, kernel, run
+from ..compiling import allocating_kernel, helper, kernel
+from ..runtime import Array, array, grain_for, run
 from .convert import bytes_of
 
 
@@ -85,7 +86,7 @@ def _subtract_row(columns: Array, sums: Array, window: int, span: float, share: 
         row[x] -= share * 2 * (mean_d * contrast + var_d * (brightness - 2 * mean_d)) / (brightness * contrast)
 
 
-@kernel
+@allocating_kernel
 def _ssim(start: int, stop: int, a: Array, b: Array, span: float, window: int, out: Array) -> None:
     """Rows whose windows hold no difference are 1 and cost nothing, and that is most of a composited frame."""
     _, channels, height, width = a.shape
@@ -118,7 +119,7 @@ def ssim_map(a: Tensor, b: Tensor, span: float, window: int, dtype: torch.dtype)
     return out
 
 
-@kernel
+@allocating_kernel
 def _best_windows(start: int, stop: int, patches: Array, areas: Array, allowed: Array, out: Array) -> None:
     _, channels, rows, columns = patches.shape
     squares = np.empty(allowed.shape[2], np.float64)

@@ -5,7 +5,8 @@ import torch
 from torch import Tensor
 
 from ...gradients import differentiable
-from ..runtime import Array, array, divide, empty, grain_for, helper, kernel, mirror, run
+from ..compiling import allocating_kernel, helper, kernel
+from ..runtime import Array, array, divide, empty, grain_for, mirror, run
 from ..vectors.lanes import LANES, load, load_even_and_odd, store
 from ..vectors.simd import any_of_four
 from .convert import any_set, bytes_of, mirror_columns
@@ -31,14 +32,13 @@ def _down_row(planes: Array, n: int, y: int, line: Array, out: Array) -> None:
 
 
 @kernel
-def _down(start: int, stop: int, planes: Array, out: Array) -> None:
-    line = np.zeros(planes.shape[2] + 4 + 2 * LANES, out.dtype)
+def _down(start: int, stop: int, planes: Array, out: Array, line: Array) -> None:
     for item in range(start, stop):
         n, y = divide(item, out.shape[1])
         _down_row(planes, n, y, line, out)
 
 
-@kernel
+@allocating_kernel
 def _down_backward(start: int, stop: int, upstream: Array, out: Array) -> None:
     _, height, width = out.shape
     taps = (np.array([1, 4, 6, 4, 1]) / 16).astype(out.dtype)
@@ -70,7 +70,10 @@ def _halved(planes: Tensor) -> Tensor:
 def pyr_down(planes: Tensor) -> Tensor:
     def forward(planes: Tensor) -> Tensor:
         out = _halved(planes)
-        run(_down, len(out) * out.shape[1], array(planes), out.numpy(), grain=grain_for(planes.shape[2]))
+        line = planes.shape[2] + 4 + 2 * LANES, out.numpy().dtype
+        run(
+            _down, len(out) * out.shape[1], array(planes), out.numpy(), grain=grain_for(planes.shape[2]), scratch=[line]
+        )
         return out
 
     def backward(upstream: Tensor, _: object, planes: Tensor) -> list[Tensor]:
@@ -82,9 +85,8 @@ def pyr_down(planes: Tensor) -> Tensor:
 
 
 @kernel
-def _down_pixels(start: int, stop: int, pixels: Array, out: Array) -> None:
+def _down_pixels(start: int, stop: int, pixels: Array, out: Array, line: Array, filtered: Array) -> None:
     height, width = out.shape[1] - 8, out.shape[2] // 3 - 12
-    line, filtered = np.empty(pixels.shape[2], np.uint16), np.empty(pixels.shape[2], np.uint8)
     for item in range(start, stop):
         n, padded_y = divmod(item, height + 8)
         y = 2 * mirror(padded_y - 4, height) + 2
@@ -105,7 +107,14 @@ def _down_pixels(start: int, stop: int, pixels: Array, out: Array) -> None:
 def pyr_down_pixels(pixels: Tensor) -> Tensor:
     count, height, width, _ = pixels.shape
     out = empty((count, (height - 7) // 2 + 8, (width - 11) // 2 + 12, 3), pixels.dtype)
-    run(_down_pixels, count * out.shape[1], array(pixels.flatten(2)), out.flatten(2).numpy(), grain=grain_for(width))
+    run(
+        _down_pixels,
+        count * out.shape[1],
+        array(pixels.flatten(2)),
+        out.flatten(2).numpy(),
+        grain=grain_for(width),
+        scratch=[(3 * width, np.uint16), (3 * width, np.uint8)],
+    )
     return out
 
 

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ...gradients import differentiable
-from ..runtime import Array, array, empty, grain_for, helper, kernel, run
+from ..compiling import helper, kernel
+from ..runtime import Array, array, empty, grain_for, run
 from ..vectors.simd import count_bits, nonzero_bits
 from .convert import any_set, bytes_of
 
@@ -41,7 +42,8 @@ def _first_bits(count: int) -> Any:
 def _grow_column(words: Array, top: int, bottom: int, radius: int, kept: Any, line: Array, out: Array) -> int:
     """Dilate the middle one of three columns by less than a word, and count its pixels."""
     before, own, after, wide, count = words[0, top:], words[1, top:], words[2, top:], line[: bottom - top], 0
-    wide[:] = 0
+    for y in range(len(wide)):
+        wide[y] = 0
     for shift in range(radius + 1):
         by, rest = np.uint64(shift), np.uint64(63 - shift)
         for y in range(len(wide)):
@@ -59,9 +61,10 @@ def _grow_column(words: Array, top: int, bottom: int, radius: int, kept: Any, li
 
 
 @kernel
-def _grow(start: int, stop: int, hole: Array, radius: int, out: Array, counts: Array) -> None:
-    _, columns, height = out.shape
-    words, line = np.zeros((columns + 2, height), np.uint64), np.empty(height, np.uint64)
+def _grow(
+    start: int, stop: int, hole: Array, radius: int, out: Array, counts: Array, words: Array, line: Array
+) -> None:
+    columns = out.shape[1]
     for n in range(start, stop):
         top, bottom = _pack(hole[n], words)
         for i in range(columns if top < bottom else 0):
@@ -89,7 +92,8 @@ def _list(start: int, stop: int, words: Array, width: int, starts: Array, points
 def region_points(hole: Tensor, radius: int) -> Tensor:
     (count, height, width), grain = hole.shape, grain_for(hole[0].numel() // 16)
     grown, counts = np.zeros((count, -(-width // 64), height), np.uint64), np.zeros(count + 1, np.int64)
-    run(_grow, count, bytes_of(hole), radius, grown, counts[1:], grain=grain)
+    scratch = ((grown.shape[1] + 2, height), np.uint64), (height, np.uint64)
+    run(_grow, count, bytes_of(hole), radius, grown, counts[1:], grain=grain, scratch=scratch)
     points = empty((int(counts.sum()),), torch.int64)
     run(_list, count, grown, width, counts.cumsum(), points.numpy(), grain=grain)
     return points
@@ -101,19 +105,6 @@ def _starts(points: Tensor, shape: tuple[int, int, int]) -> Array:
 
 def frame_counts(points: Tensor, shape: tuple[int, int, int]) -> Tensor:
     return torch.from_numpy(np.diff(_starts(points, shape)))
-
-
-@kernel
-def _slots(start: int, stop: int, points: Array, starts: Array, area: int, out: Array) -> None:
-    out[start * area : stop * area] = -1
-    for i in range(starts[start], starts[stop]):
-        out[points[i]] = i
-
-
-def slot_map(points: Tensor, shape: tuple[int, int, int]) -> Tensor:
-    out, area = empty(shape, torch.int32), shape[1] * shape[2]
-    run(_slots, shape[0], array(points), _starts(points, shape), area, out.numpy().ravel(), grain=grain_for(area))
-    return out
 
 
 @kernel

@@ -4,7 +4,8 @@ import numpy as np
 from torch import Tensor
 
 from ...gradients import differentiable
-from ..runtime import Array, array, grain_for, helper, kernel, mirror, run, unravel
+from ..compiling import allocating_kernel, helper
+from ..runtime import Array, array, grain_for, mirror, run, unravel
 
 
 @helper
@@ -21,7 +22,7 @@ def _row_offsets(shape: tuple[int, ...], n: int, y: int, x: int, rows: Array, co
         columns[dx] = mirror(x + dx - 2, width)
 
 
-@kernel
+@allocating_kernel
 def _volumes(
     start: int, stop: int, a: Array, b: Array, points: Array, field: Array, values: Array, gradient: Array
 ) -> None:

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from ...schedule import CANDIDATE_STEPS, FORBIDDEN
+from ..compiling import allocating_kernel, helper
 from ..image.convert import copy_row
-from ..runtime import Array, array, empty, grain_for, helper, kernel, run
+from ..runtime import Array, array, empty, grain_for, run
 from ..vectors.simd import cubic_32, sad_8x8, sad_8x16
 
 _REMEMBERED = np.uint64(64)
@@ -42,7 +43,7 @@ def _copy_ends(plane: Array, out: Array) -> None:
         out[0, i], out[-2, i], out[-1, i] = plane[0, i], plane[-2, i], plane[-1, i]
 
 
-@kernel
+@allocating_kernel
 def _phases(start: int, stop: int, frames: Array, margin: int, out: Array) -> None:
     for item in range(start, stop):
         n, channel = divmod(item, 3)
@@ -137,7 +138,7 @@ def _descend_from(
     return y, x, error
 
 
-@kernel
+@allocating_kernel
 def _descend(
     start: int,
     stop: int,
@@ -183,7 +184,7 @@ def _roughness(field: Array, n: int, row: int, column: int, dy: int, dx: int) ->
     return total
 
 
-@kernel
+@allocating_kernel
 def _label(start: int, stop: int, found: Array, bad_error: int, bad_roughness: int, out: Array) -> None:
     _, rows, columns, _ = found.shape
     roughness = np.empty((rows, columns), np.int64)
@@ -238,7 +239,7 @@ def _choose_block(
     return best
 
 
-@kernel
+@allocating_kernel
 def _choose(
     start: int, stop: int, previous: Array, following: Array, labelled: Array, ancestors: Array, grid: Any,
     penalty: int, weight: int, out: Array,

@@ -6,7 +6,8 @@ import numpy as np
 from torch import Tensor
 
 from ...schedule import FRACTIONS, TAPS, lanczos_taps
-from ..runtime import Array, array, grain_for, helper, kernel, run
+from ..compiling import allocating_kernel, helper
+from ..runtime import Array, array, grain_for, run
 from ..vectors.lanes import LANES, load, store
 from ..vectors.simd import prefetch
 from ..vectors.simd_rows import filter_8, filter_16
@@ -163,7 +164,7 @@ def _block(
         doubt[k] = 0
 
 
-@kernel
+@allocating_kernel
 def _compensate(
     start: int, stop: int, previous: Array, following: Array, vectors: Array, taps: Array, ramp: Array,
     tolerance: float, channels: int, parity: int, sums: Array,

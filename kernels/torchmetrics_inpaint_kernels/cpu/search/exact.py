@@ -11,7 +11,8 @@ import torch
 from torch import Tensor
 
 from ...schedule import ENERGY_SHARES, LENGTH, SQUARED_LENGTHS
-from ..runtime import Array, array, helper, kernel, run, unravel
+from ..compiling import allocating_kernel, helper, kernel
+from ..runtime import Array, array, run, unravel
 from ..vectors.simd import patch_projections
 from .patch_index import patch_offset
 from .patchmatch import flat_ssd
@@ -55,7 +56,7 @@ def _limit(ssd: int) -> Any:
     return np.float32(ssd * 1.0001 + 1)  # Leaves room for float32 rounding in the bounds.
 
 
-@kernel
+@allocating_kernel
 def _scan(
     start: int, stop: int, query: Array, reference: Array, starts: Array, leaves: Array, offsets: Array,
     leaf_boxes: Array, branch_boxes: Array, best: Array,

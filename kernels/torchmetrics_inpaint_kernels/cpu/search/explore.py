@@ -11,15 +11,17 @@ import torch
 from torch import Tensor
 
 from ...schedule import EMPTY, GRIDS, GROUP, PLACE_BITS, SSD_BANDS, WIDE, Round, device_table, place_bits
-from ..runtime import Array, array, divide, empty, helper, kernel, run, unravel
+from ..compiling import helper, kernel
+from ..runtime import Array, array, divide, empty, run, unravel
 from ..vectors.simd import prefetch, ssd_3_rows_of_9, ssd_9x9
+from .lattice import phase
 from .patch_index import cells, mix, patch_offset
-from .patchmatch import limits, shake, volume_ssd
+from .patchmatch import as_numbers, limits, shake, volume_ssd
 
 _BATCH = 64
 # The rows of a batch's state. Places, matches, limits and steps take three rows: frame, row and column.
-_POINT, _CLIP, _BASE, _BAND, _EARLIEST, _LATEST = range(6)
-_PLACE, _MATCH, _LEAST, _GREATEST, _STEP, _ROWS = range(6, 24, 3)
+_POINT, _CLIP, _BASE, _BAND, _EARLIEST, _LATEST, _TIME = range(7)
+_PLACE, _MATCH, _LEAST, _GREATEST, _STEP, _ROWS = range(7, 25, 3)
 _GRIDS = np.array(GRIDS, np.int32)
 _NO_LOOKUP = np.zeros((0, 8), np.int32), np.zeros((0, 0, 0), np.int64)
 
@@ -27,7 +29,7 @@ _NO_LOOKUP = np.zeros((0, 8), np.int32), np.zeros((0, 0, 0), np.int64)
 @helper
 def _load(first: int, last: int, points: Array, field: Array, shape: Any, salt: int, space: Any, state: Array) -> int:
     """Fill the state with the points whose match can still improve, and count them."""
-    count, frame, clip, base, earliest, latest = 0, -1, 0, 0, 0, 0
+    count, frame, clip, base, earliest, latest, time = 0, -1, 0, 0, 0, 0, 0
     for i in range(first, last):
         if field[i, 3] == 0:
             continue
@@ -42,7 +44,7 @@ def _load(first: int, last: int, points: Array, field: Array, shape: Any, salt: 
         state[_EARLIEST, b], state[_LATEST, b], band = earliest, latest, 0
         for edge in SSD_BANDS:
             band += field[i, 3] >= edge
-        state[_BAND, b] = band
+        state[_BAND, b], state[_TIME, b] = band, time + space[2]
         for axis in range(3):
             state[_PLACE + axis, b], state[_MATCH + axis, b] = place[axis], field[np.uint64(i), axis]
             state[_LEAST + axis, b], state[_GREATEST + axis, b] = bounds[2 * axis], bounds[2 * axis + 1]
@@ -52,7 +54,7 @@ def _load(first: int, last: int, points: Array, field: Array, shape: Any, salt: 
 
 @helper
 def _propose(
-    move: Array, number: int, count: int, slots: Array, field: Array, widest: int, state: Array, out: Array
+    move: Array, number: int, count: int, slots: Array, field: Array, widest: int, shift: int, state: Array, out: Array
 ) -> None:
     _, height, width = slots.shape
     wander, later, frames, rows, columns = move[3], move[4], move[5], move[6], move[7]
@@ -78,7 +80,8 @@ def _propose(
         dt[b], dy[b] = step_t + shake(bits >> 20, wander), step_y + shake(bits, wander)
         dx[b] = step_x + shake(bits >> 10, wander)
     for b in range(count):
-        y, x, slot = np.uint64(state[_PLACE + 1, b] + dy[b]), np.uint64(state[_PLACE + 2, b] + dx[b]), -1
+        row, column = (state[_PLACE + 1, b] >> shift) + dy[b], (state[_PLACE + 2, b] >> shift) + dx[b]
+        y, x, slot = np.uint64(row), np.uint64(column), -1
         if (
             (state[_EARLIEST, b] <= dt[b])
             & (dt[b] <= state[_LATEST, b])
@@ -87,8 +90,10 @@ def _propose(
         ):
             slot = slots[np.uint64(state[_PLACE, b] + dt[b]), y, x]
         if slot >= 0:
-            j = np.uint64(slot)
-            m[b], v[b], u[b] = m[b] + field[j, 0], v[b] + field[j, 1] - dy[b], u[b] + field[j, 2] - dx[b]
+            j, (down, across) = np.uint64(slot), phase(state[_TIME, b] + dt[b], shift)
+            m[b] += field[j, 0]
+            v[b] += field[j, 1] + state[_PLACE + 1, b] - (row << shift) - down
+            u[b] += field[j, 2] + state[_PLACE + 2, b] - (column << shift) - across
         else:
             m[b], v[b], u[b] = state[_MATCH, b], state[_MATCH + 1, b], state[_MATCH + 2, b]
 
@@ -153,7 +158,7 @@ def _shortlist(
 @helper
 def _measure(
     query: Array, reference: Array, count: int, state: Array, proposed: Array, offsets: Array, near: int, space: Any,
-    listed: Array, out: Array,
+    volume: Any, listed: Array, out: Array,
 ) -> None:  # fmt: skip
     stride = 3 * query.shape[2]
     for b in range(count):
@@ -165,7 +170,7 @@ def _measure(
         at, best = patch_offset(query.shape, *place), np.int64(out[i, 3]) << 8
         for j in range(_shortlist(query, reference, b, state, offsets, near, out[i, 3], listed)):
             k = np.uint64(listed[j])
-            if space[4]:
+            if volume is not None:
                 match = proposed[k, 0, b], proposed[k, 1, b], proposed[k, 2, b]
                 ssd = volume_ssd(query, reference, place, match, space, best >> 8)
             else:
@@ -185,17 +190,15 @@ def _measure(
 def _round(
     start: int, stop: int, query: Array, reference: Array, points: Array, slots: Array, field: Array, features: Array,
     index: Array, salt: int, moves: Array, tables: Array, near: int, bits: Any, space: Any, out: Array, fresh: Array,
+    state: Array, own_features: Array, proposed: Array, offsets: Array, listed: Array,
 ) -> None:  # fmt: skip
-    total = len(moves) + len(tables)
-    state, own_features = np.empty((_ROWS, _BATCH), np.int32), np.empty((8, _BATCH), np.int32)
-    proposed, offsets = np.empty((total, 3, _BATCH), np.int32), np.empty((total, _BATCH), np.int64)
-    listed = np.empty(total + 1, np.int64)
+    total, shape = len(moves) + len(tables), (len(query), query.shape[1] - 8, query.shape[2] - 12)
     for first in range(start, stop, _BATCH):
         last = min(first + _BATCH, stop)
         for i in range(first, last):
             for column in range(4):
                 out[np.uint64(i), column] = field[np.uint64(i), column]
-        count = _load(first, last, points, field, slots.shape, salt, space, state)
+        count = _load(first, last, points, field, shape, salt, space, state)
         for b in range(count if len(tables) else 0):
             for axis in range(8):
                 own_features[axis, b] = features[np.uint64(first + state[_POINT, b]), axis]
@@ -203,11 +206,11 @@ def _round(
             _find_cells(turn, tables[turn], count, own_features, index, state, proposed[len(moves) + turn])
         for k in range(total):
             if k < len(moves):
-                _propose(moves[k], k, count, slots, field, space[3] or slots.shape[2], state, proposed[k])
+                _propose(moves[k], k, count, slots, field, space[3] or shape[2], space[5], state, proposed[k])
             else:
                 _read_cells(count, index, bits, state, proposed[k])
             _locate(count, reference.shape, state, proposed[k], offsets[k])
-        _measure(query, reference, count, state, proposed, offsets, near, space, listed, out[first:])
+        _measure(query, reference, count, state, proposed, offsets, near, space, space[4], listed, out[first:])
         for i in range(first, last):
             fresh[i] |= out[i, 3] < field[i, 3]
 
@@ -227,6 +230,15 @@ def explore_round(
     arrays = *map(array, (query, reference, points, slots, field)), *(map(array, lookup) if lookup else _NO_LOOKUP)
     tables = np.array(plan.lookups if lookup else (), np.int32).reshape(-1, len(SSD_BANDS) + 1)
     near = len(plan.moves) + len(tables) if space.volume else sum(move.rows != WIDE for move in plan.moves)
-    steps = plan.salt, device_table(plan.moves, field.device).numpy(), tables, near, place_bits(*slots.shape[1:])
-    run(_round, len(points), *arrays, *steps, tuple(map(int, space)), out.numpy(), unspread, grain=128)
+    steps = (
+        plan.salt,
+        device_table(plan.moves, field.device).numpy(),
+        tables,
+        near,
+        place_bits(query.shape[1] - 8, query.shape[2] - 12),
+    )
+    total = len(plan.moves) + len(tables)
+    scratch = [(shape, np.int32) for shape in ((_ROWS, _BATCH), (8, _BATCH), (total, 3, _BATCH))]
+    scratch += [((total, _BATCH), np.int64), (total + 1, np.int64)]
+    run(_round, len(points), *arrays, *steps, as_numbers(space), out.numpy(), unspread, grain=128, scratch=scratch)
     return out, torch.from_numpy(unspread)

@@ -18,7 +18,8 @@ from ...schedule import (
     TABLES,
     place_bits,
 )
-from ..runtime import Array, array, empty, grain_for, helper, kernel, run, unravel
+from ..compiling import helper, kernel
+from ..runtime import Array, array, divide, empty, grain_for, run, unravel
 from ..vectors.simd import atomic_min, patch_projections, prefetch
 
 
@@ -89,14 +90,24 @@ def _describe_row(pixels: Array, n: int, y: int, phase: int, stride: int, raw: A
 
 
 @kernel
-def _enter(start: int, stop: int, pixels: Array, length: int, stride: int, bits: Any, index: Array) -> None:
+def _enter(
+    start: int,
+    stop: int,
+    pixels: Array,
+    length: int,
+    stride: int,
+    bits: Any,
+    index: Array,
+    raw: Array,
+    features: Array,
+    rests: Array,
+    slots: Array,
+) -> None:
     height, width, size = pixels.shape[1] - 8, pixels.shape[2] - 12, index.shape[2]
     rows, columns = -(-height // stride), -(-width // stride)
-    raw, features = np.empty((9, columns), np.int32), np.empty((8, columns), np.int32)
-    rests, slots = np.empty((9, columns), np.int64), np.empty(columns, np.int32)
     for item in range(start, stop):
-        n, row = divmod(item, rows)
-        clip, time = divmod(n, length)
+        n, row = divide(item, rows)
+        clip, time = divide(n, length)
         y, phase = min(row * stride + (time >> 1) % stride, height - 1), time % stride
         _describe_row(pixels, n, y, phase, stride, raw)
         for i in range(columns):
@@ -123,20 +134,24 @@ def build_index(pixels: Tensor, length: int, stride: int, size: int) -> Tensor:
     index = np.full((len(pixels) // length, TABLES, size), EMPTY, np.int64)
     height, width = pixels.shape[1] - 8, pixels.shape[2] - 12
     arguments = array(pixels), length, stride, place_bits(height, width), index
-    run(_enter, len(pixels) * -(-height // stride), *arguments, grain=grain_for(30 * width))
+    columns = -(-width // stride)
+    scratch = ((9, columns), np.int32), ((8, columns), np.int32), ((9, columns), np.int64), (columns, np.int32)
+    run(_enter, len(pixels) * -(-height // stride), *arguments, grain=grain_for(30 * columns), scratch=scratch)
     return torch.from_numpy(index)
 
 
 @kernel
 def _gather(start: int, stop: int, pixels: Array, field: Array, out: Array) -> None:
+    margin = 4 - out.shape[1] // 2
     for i in range(start, stop):
-        for row in range(9):
-            source, target = pixels[field[i, 0], field[i, 1] + row, 3 * field[i, 2] :], out[i, row]
-            for byte in range(27):
+        for row in range(out.shape[1]):
+            source, target = pixels[field[i, 0], field[i, 1] + margin + row, 3 * (field[i, 2] + margin) :], out[i, row]
+            for byte in range(len(target)):
                 target[byte] = source[byte]
 
 
-def gather_patches(pixels: Tensor, field: Tensor) -> Tensor:
-    out = pixels.new_empty((len(field), 9, 9, 3))
-    run(_gather, len(field), array(pixels.flatten(2)), array(field), out.flatten(2).numpy(), grain=grain_for(81))
+def gather_patches(pixels: Tensor, field: Tensor, radius: int = 4) -> Tensor:
+    side = 2 * radius + 1
+    out = pixels.new_empty((len(field), side, side, 3))
+    run(_gather, len(field), array(pixels.flatten(2)), array(field), out.flatten(2).numpy(), grain=grain_for(side**2))
     return out

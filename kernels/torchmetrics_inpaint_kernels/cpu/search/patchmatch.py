@@ -6,9 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..compiling import helper, kernel
 from ..image.convert import bytes_of
-from ..runtime import Array, array, divide, empty, helper, kernel, mirror, run, unravel
+from ..runtime import Array, array, divide, empty, mirror, run, unravel
 from ..vectors.simd import ssd_3_rows_of_9, ssd_5x5, ssd_5x5_textured, ssd_6_rows_of_9, ssd_9x9
+from .lattice import phase
 from .patch_index import patch_offset
 
 _NO_SLOTS, _NO_FIELD = np.zeros((0, 0, 0), np.int32), np.zeros((0, 4), np.int32)
@@ -57,18 +59,28 @@ def confine(match: Any, bounds: Any) -> Any:
     return min(max(m, bounds[0]), bounds[1]), min(max(v, bounds[2]), bounds[3]), min(max(u, bounds[4]), bounds[5])
 
 
+def as_numbers(space: Any) -> tuple[Any, ...]:
+    """Flat patches are marked by None, a type of its own, so that their kernels compile without the volume code."""
+    return *map(int, space[:4]), 1 if space.volume else None, space.shift
+
+
 @helper
-def any_ssd(query: Array, reference: Array, place: Any, match: Any, space: Any) -> Any:
-    if space[4]:
+def _either_ssd(query: Array, reference: Array, place: Any, match: Any, space: Any, volume: Any) -> Any:
+    if volume is not None:
         return volume_ssd(query, reference, place, match, space, 1 << 40)
     at, to = patch_offset(query.shape, *place), patch_offset(reference.shape, *match)
     return ssd_9x9(query, at, reference, to, 3 * query.shape[2])
 
 
+@helper
+def any_ssd(query: Array, reference: Array, place: Any, match: Any, space: Any) -> Any:
+    return _either_ssd(query, reference, place, match, space, space[4])
+
+
 @kernel
 def _start(
-    start: int, stop: int, query: Array, reference: Array, points: Array, slots: Array, parents: Array, follows: Array,
-    space: Any, out: Array,
+    start: int, stop: int, query: Array, reference: Array, points: Array, slots: Array, known: Array, shift: int,
+    up: int, follows: Array, space: Any, out: Array,
 ) -> None:  # fmt: skip
     height, width = query.shape[1] - 8, query.shape[2] - 12
     for i in range(start, stop):
@@ -76,12 +88,18 @@ def _start(
         match, ssd = place, 0
         if not space[3] or follows[n]:
             clip, time = divide(n, space[0])
-            bounds = limits(place, clip, height, width, space)
-            match = confine((clip * space[1] + time + space[2], y, x), bounds)
-            ssd = any_ssd(query, reference, place, match, space)
-            if len(parents):
-                j = slots[n, y >> 1, x >> 1]
-                other = confine((parents[j, 0], 2 * parents[j, 1] + (y & 1), 2 * parents[j, 2] + (x & 1)), bounds)
+            bounds, (down, across) = limits(place, clip, height, width, space), phase(time + space[2], shift)
+            other, ssd = (clip * space[1] + time + space[2], y, x), 1 << 40
+            for turn in range(-1, 0 if not len(known) else 4 if shift else 1):
+                if turn >= 0:
+                    row = min(max((((y >> up) - down) >> shift) + (turn >> 1), 0), slots.shape[1] - 1)
+                    column = min(max((((x >> up) - across) >> shift) + (turn & 1), 0), slots.shape[2] - 1)
+                    j = slots[n, row, column]
+                    if j < 0:
+                        continue
+                    dy, dx = known[j, 1] - (row << shift) - down, known[j, 2] - (column << shift) - across
+                    other = np.int64(known[j, 0]), y + (dy << up), x + (dx << up)
+                other = confine(other, bounds)
                 other_ssd = any_ssd(query, reference, place, other, space)
                 if other_ssd < ssd:
                     match, ssd = other, other_ssd
@@ -89,11 +107,11 @@ def _start(
 
 
 def start_field(
-    query: Tensor, reference: Tensor, points: Tensor, coarse: tuple[Tensor, Tensor] | None, follows: Tensor, space: Any
+    query: Tensor, reference: Tensor, points: Tensor, known: Any, up: int, follows: Tensor, space: Any
 ) -> Tensor:
     out = empty((len(points), 4), torch.int32)
-    parents = (_NO_SLOTS, _NO_FIELD) if coarse is None else map(array, coarse)
-    arguments = array(query), array(reference), array(points), *parents, bytes_of(follows), tuple(map(int, space))
+    source = (_NO_SLOTS, _NO_FIELD, 0) if known is None else (array(known.slots), array(known.field), known.shift)
+    arguments = array(query), array(reference), array(points), *source, up, bytes_of(follows), as_numbers(space)
     run(_start, len(points), *arguments, out.numpy(), grain=1000)
     return out
 
@@ -112,5 +130,5 @@ def _rescore(start: int, stop: int, query: Array, reference: Array, points: Arra
 
 def rescore(query: Tensor, reference: Tensor, points: Tensor, field: Tensor, space: Any) -> Tensor:
     out = array(field).copy()
-    run(_rescore, len(out), array(query), array(reference), array(points), tuple(map(int, space)), out, grain=1000)
+    run(_rescore, len(out), array(query), array(reference), array(points), as_numbers(space), out, grain=1000)
     return torch.from_numpy(out)

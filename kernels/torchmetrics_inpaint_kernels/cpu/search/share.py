@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 
 from ...schedule import BIT_SPREADS, LIKENESS_PHASE
-from ..runtime import Array, array, empty, helper, kernel, run, unravel
+from ..compiling import helper, kernel
+from ..runtime import Array, array, empty, run, unravel
 from ..vectors.simd import prefetch, ssd_9x9
 from .patch_index import patch_offset
-from .patchmatch import volume_ssd
+from .patchmatch import as_numbers, volume_ssd
 
 _BLOCK = 256
 
@@ -27,7 +28,7 @@ def _keys(start: int, stop: int, features: Array, out: Array) -> None:
         out[np.uint64(i)] = key
 
 
-@helper
+@kernel
 def _order_ties(keys: Array, order: Array, spare: Array) -> None:
     """Make an unstable sort stable, by counting. ``spare`` holds each point's run, and each run's next free place."""
     runs, free, first = spare[0], spare[1], 0
@@ -39,11 +40,6 @@ def _order_ties(keys: Array, order: Array, spare: Array) -> None:
         free[runs[i]] += 1
 
 
-@kernel
-def _settle(keys: Array, order: Array) -> None:
-    _order_ties(keys, order, np.empty((2, len(order)), np.int64))
-
-
 def order_by_likeness(features: Tensor, groups: Tensor) -> Tensor:
     keys, order, numbers = np.empty(len(groups), np.int64), empty(groups.shape, torch.int64), array(groups)
     run(_keys, len(keys), array(features), keys, grain=4000)
@@ -52,7 +48,7 @@ def order_by_likeness(features: Tensor, groups: Tensor) -> Tensor:
     def sort(start: int, stop: int) -> None:
         for first, last in zip(edges[start:stop], edges[start + 1 : stop + 1], strict=True):
             part = np.argsort(keys[first:last])  # Several times faster than NumPy's stable sort.
-            _settle(keys[first:last], part)
+            _order_ties(keys[first:last], part, np.empty((2, len(part)), np.int64))
             order.numpy()[first:last] = part + first
 
     run(sort, len(edges) - 1)
@@ -62,7 +58,7 @@ def order_by_likeness(features: Tensor, groups: Tensor) -> Tensor:
 @helper
 def _offer(
     query: Array, reference: Array, points: Array, order: Array, groups: Array, field: Array, steps: Array, space: Any,
-    first: int, last: int, work: Array, out: Array, fresh: Array,
+    volume: Any, first: int, last: int, work: Array, out: Array, fresh: Array,
 ) -> None:  # fmt: skip
     reach, stride, matches, owns, listed = steps[-1], 3 * query.shape[2], work[0], work[1], work[2]
     height, width, low = query.shape[1] - 8, query.shape[2] - 12, max(first - reach, 0)
@@ -82,7 +78,7 @@ def _offer(
                 count += matches[np.uint64(other - low)] != matches[own]
         best, winner = np.int64(field[i, 3]), np.int64(own)
         for k in range(count if best else 0):
-            if space[4]:
+            if volume is not None:
                 j = order[low + listed[k]]
                 match = field[j, 0], field[j, 1], field[j, 2]
                 ssd = volume_ssd(query, reference, unravel(points[i], height, width), match, space, best)
@@ -97,12 +93,11 @@ def _offer(
 @kernel
 def _round(
     start: int, stop: int, query: Array, reference: Array, points: Array, order: Array, groups: Array, field: Array,
-    steps: Array, space: Any, out: Array, fresh: Array,
+    steps: Array, space: Any, out: Array, fresh: Array, work: Array,
 ) -> None:  # fmt: skip
-    work = np.empty((3, _BLOCK + 2 * steps[-1]), np.int64)
     for first in range(start, stop, _BLOCK):
         last = min(first + _BLOCK, stop)
-        _offer(query, reference, points, order, groups, field, steps, space, first, last, work, out, fresh)
+        _offer(query, reference, points, order, groups, field, steps, space, space[4], first, last, work, out, fresh)
 
 
 def share_round(
@@ -117,5 +112,14 @@ def share_round(
 ) -> tuple[Tensor, Tensor]:
     out, unspread = empty(field.shape, field.dtype), array(fresh).copy()
     arrays = *map(array, (query, reference, points, *lineup, field)), np.array(steps)
-    run(_round, len(points), *arrays, tuple(map(int, space)), out.numpy(), unspread, grain=_BLOCK)
+    run(
+        _round,
+        len(points),
+        *arrays,
+        as_numbers(space),
+        out.numpy(),
+        unspread,
+        grain=_BLOCK,
+        scratch=[((3, _BLOCK + 2 * steps[-1]), np.int64)],
+    )
     return out, torch.from_numpy(unspread)

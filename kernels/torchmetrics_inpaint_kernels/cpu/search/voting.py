@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..runtime import Array, array, divide, helper, kernel, run
+from ..compiling import allocating_kernel, helper
+from ..runtime import Array, array, divide, run
 from .patch_index import patch_offset
 
 _LANES = 96  # The 81 covering patches, padded to whole vectors.
@@ -62,7 +63,7 @@ def _proposal(
     return red / total, green / total, blue / total, spread
 
 
-@kernel
+@allocating_kernel
 def _vote(
     start: int,
     stop: int,

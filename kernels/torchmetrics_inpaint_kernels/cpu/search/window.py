@@ -8,16 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..compiling import helper, kernel
 from ..image.convert import bytes_of
-from ..runtime import Array, array, empty, helper, kernel, run, unravel
+from ..runtime import Array, array, empty, run, unravel
 
 _TILE_ROWS = 48
 _OUTSIDE = 1 << 28
 
 
 @helper
-def _planar(frame: Array, top: int, left: int, pitch: int, out: Array) -> None:
-    for j in range(out.shape[1] // pitch):
+def _planar(frame: Array, top: int, left: int, rows: int, pitch: int, out: Array) -> None:
+    for j in range(rows):
         row = frame[min(max(top + j, 0), frame.shape[0] - 1)]
         for i in range(pitch):
             pixel = row[min(max(left + i, 0), frame.shape[1] - 1)]
@@ -59,7 +60,7 @@ def _try_offset(
 @kernel
 def _window(
     first_tile: int, last_tile: int, edges: Array, pixels: Array, points: Array, follows: Array, radius: int,
-    ranks: Array, offsets: Array, out: Array,
+    ranks: Array, offsets: Array, out: Array, here: Array, reach: Array, there: Array, work: Array,
 ) -> None:  # fmt: skip
     height, width = pixels.shape[1] - 8, pixels.shape[2] - 12
     for tile in range(first_tile, last_tile):
@@ -73,11 +74,10 @@ def _window(
         if follows[n]:
             rows, pitch = bottom - top, right - left + 8
             tall, wide = rows + 8 + 2 * radius, pitch + 2 * radius
-            here, reach = np.empty((3, (rows + 8) * pitch), np.int16), np.empty((3, tall * wide), np.int16)
-            there, work = np.empty((3, tall * pitch), np.int16), np.empty((5, (rows + 8) * pitch), np.int32)
-            _planar(pixels[n], top, left, pitch, here)
-            _planar(pixels[n - 1], top - radius, left - radius, wide, reach)
-            work[2], work[3], work[4] = 0, _OUTSIDE, 0
+            _planar(pixels[n], top, left, rows + 8, pitch, here)
+            _planar(pixels[n - 1], top - radius, left - radius, tall, wide, reach)
+            for i in range(rows * pitch):
+                work[2, i], work[3, i], work[4, i] = 0, _OUTSIDE, 0
             for dx in range(max(-radius, 1 - right), min(radius, width - 1 - left) + 1):
                 for channel in range(3):
                     for j in range(tall):
@@ -117,5 +117,7 @@ def window_search(pixels: Tensor, points: Tensor, follows: Tensor, radius: int) 
     out = empty((len(points), 4), torch.int32)
     arguments = array(pixels), array(points), bytes_of(follows), radius, ranks, np.ascontiguousarray(offsets[order])
     edges = _tile_edges(array(points), pixels.shape[1] - 8, pixels.shape[2] - 12)
-    run(_window, len(edges) - 1, edges, *arguments, out.numpy())
+    size = (min(_TILE_ROWS, pixels.shape[1]) + 8 + 2 * radius) * (pixels.shape[2] + 2 * radius)
+    scratch = [((3, size), np.int16)] * 3 + [((5, size), np.int32)]
+    run(_window, len(edges) - 1, edges, *arguments, out.numpy(), scratch=scratch)
     return out

@@ -76,6 +76,20 @@ ssd_5x5_textured = _weighted_ssd(range(5), [2, 2, 2, 25, 25] * 5)
 
 
 @intrinsic
+def flat(typing: Any, values: Any) -> Any:
+    """``ravel`` of a contiguous array, which compiles to nothing."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(values)(context, builder, arguments[0])
+        view = context.make_array(signature.return_type)(context, builder)
+        sizes = {"shape": [source.nitems], "strides": [source.itemsize], "itemsize": source.itemsize}
+        context.populate_array(view, data=source.data, meminfo=None, **sizes)
+        return view._getvalue()
+
+    return values.copy(ndim=1)(values), generate
+
+
+@intrinsic
 def prefetch(typing: Any, values: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(address_of(context, builder, signature.args[0], *arguments), _I8.as_pointer())

@@ -1,0 +1,49 @@
+"""The lattice's points, and the way from a cell to its point."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...schedule import lattice_phase
+from ..compiling import helper, kernel
+from ..runtime import Array, array, empty, run, unravel
+
+phase = helper(lattice_phase)
+
+
+@helper
+def cell_of(point: int, height: int, width: int, slots_shape: Any, shift: int) -> int:
+    n, y, x = unravel(point, height, width)
+    return (n * slots_shape[1] + (y >> shift)) * slots_shape[2] + (x >> shift)
+
+
+@kernel
+def _thin(start: int, stop: int, points: Array, height: int, width: int, space: Any, kept: Array) -> None:
+    last, row_end, row_start, wanted = (1 << space[5]) - 1, -1, 0, 0
+    for i in range(start, stop):
+        if points[i] >= row_end:
+            n, y, x = unravel(points[i], height, width)
+            down, across = phase(n % space[0] + space[2], space[5])
+            row_start, row_end, wanted = points[i] - x, points[i] - x + width, across if y & last == down else -1
+        kept[i] = (points[i] - row_start) & last == wanted
+
+
+def lattice_points(points: Tensor, shape: tuple[int, int, int], space: Any) -> Tensor:
+    kept = np.empty(len(points), np.bool_)
+    run(_thin, len(points), array(points), *shape[1:], tuple(map(int, space)), kept, grain=100_000)
+    return torch.from_numpy(array(points)[np.flatnonzero(kept)])
+
+
+@kernel
+def _slots(start: int, stop: int, points: Array, height: int, width: int, shape: Any, shift: int, out: Array) -> None:
+    for i in range(start, stop):
+        out[cell_of(points[i], height, width, shape, shift) if shift else points[i]] = i
+
+
+def slot_map(points: Tensor, shape: tuple[int, int, int], shift: int) -> Tensor:
+    out = empty((shape[0], *(((side - 1) >> shift) + 1 for side in shape[1:])), torch.int32)
+    (flat := out.numpy().ravel()).fill(-1)
+    run(_slots, len(points), array(points), *shape[1:], tuple(out.shape), shift, flat, grain=100_000)
+    return out
