@@ -2,9 +2,31 @@
 
 import click
 
-from . import accuracy, bases, fit_screening, interpolation, reconstruction, scale, speed, throughput, train_blind
+from . import (
+    accuracy,
+    bases,
+    fit_screening,
+    gpu_counts,
+    interpolation,
+    reconstruction,
+    scale,
+    speed,
+    throughput,
+    train_blind,
+)
 
-_MODULES = (speed, accuracy, scale, throughput, reconstruction, interpolation, fit_screening, train_blind, bases)
+_MODULES = (
+    speed,
+    accuracy,
+    gpu_counts,
+    scale,
+    throughput,
+    reconstruction,
+    interpolation,
+    fit_screening,
+    train_blind,
+    bases,
+)
 
 
 @click.group(commands=[module.main for module in _MODULES], context_settings={"help_option_names": ["-h", "--help"]})

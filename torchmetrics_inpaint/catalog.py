@@ -26,6 +26,7 @@ class MetricInfo:
         temporal: Whether it compares a frame with the one before.
         pooled: Whether a data set's value is the mean over frames rather than over clips.
         depends_on: The settings that bear on it, and so go into its settings line.
+        network: The pretrained network that it needs, if any.
     """
 
     name: str
@@ -38,10 +39,15 @@ class MetricInfo:
     pooled: bool = False
     needs_target: bool = True
     depends_on: tuple[str, ...] = ()
+    network: str = ""
 
     @property
     def multi_scale(self) -> bool:
         return self.name.startswith("ms_")
+
+    @property
+    def has_map(self) -> bool:
+        return self.weights is not None
 
     @property
     def capped(self) -> bool:

@@ -6,10 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from .catalog import BACKENDS
+from .engine.chunking import chunks
 from .engine.inputs import DataRange
+from .engine.isolation import eager, full_precision
 from .engine.job import Target, make_job
 from .engine.matching import nearest
-from .engine.run import chunks, eager, full_precision
 from .engine.settings import as_integer
 from .errors import InputError, check_choice
 from .functional.options import Settings
@@ -132,6 +133,5 @@ class PatchMatch(nn.Module):
                 parts.append(
                     torch.stack([scatter(values, chunk.points(0), chunk.shape(0), -1) for values in columns], 3)
                 )
-                chunk.release()
         field = torch.cat(parts).unflatten(0, job.follows.shape)
         return PatchMatches(field[..., :3], field[..., 3])

@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw
 from torch import Tensor
 
 from .engine.inputs import as_video, check_values
+from .engine.isolation import eager
 from .engine.settings import as_integer, as_number
 from .errors import InputError, check_choice
 from .ops.backends import resolve_backend
@@ -127,7 +128,7 @@ def composite_frames(
             layer = _given_layer("mask", mask, 1) if foreground is None else _given_layer("foreground", foreground, 4)  # type: ignore[arg-type]
         if follow_camera and previous is not None:
             flow = dense_motion(previous[None], frame[None], resolve_backend("auto", frame.device))
-            drift += flow[0].flatten(1).median(1).values.cpu().numpy()
+            drift += flow[0].flatten(1).cpu().median(1).values.numpy()
         along = number / max(length - 1, 1) * (len(stops) - 1)
         centre = np.array([np.interp(along, np.arange(len(stops)), axis) for axis in stops.T]) * size + drift
         placed, previous = _placed(layer(number), centre, size).to(frame.device), frame
@@ -135,6 +136,7 @@ def composite_frames(
         yield frame + alpha * (colour - frame), alpha > 0
 
 
+@eager
 def composite(
     footage: Tensor,
     *,

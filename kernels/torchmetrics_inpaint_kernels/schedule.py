@@ -34,10 +34,10 @@ BIT_SPREADS = ((28, 0x0000000F0000000F), (14, 0x0003000300030003), (7, 0x0101010
 def lattice_phase(time: Any, shift: int) -> tuple[Any, Any]:
     """The row and column within each cell of side ``2 ** shift`` at which a frame's lattice has its point.
 
-    It moves from frame to frame, so that still content is sampled everywhere in turn.
+    Frames that share matches have the same, and pool their finds. It moves from one such group to the next.
     """
-    last = (1 << shift) - 1
-    return (time + 1) & last, (3 * time + (time >> shift) + 1) & last
+    last, group = (1 << shift) - 1, time // GROUP
+    return (group + 1) & last, (3 * group + (group >> shift) + 1) & last
 
 
 class Move(NamedTuple):
@@ -76,10 +76,10 @@ class Round(NamedTuple):
 
 
 @functools.cache
-def device_table(rows: tuple[Any, ...], device: torch.device) -> torch.Tensor:
-    """Constants as an int32 tensor, sent to each device once so that the search loop never waits for a copy."""
+def device_table(rows: tuple[Any, ...], device: torch.device, dtype: torch.dtype = torch.int32) -> torch.Tensor:
+    """Constants as a tensor, sent to each device once so that no call waits for a copy. A CUDA graph may hold it."""
     with torch.inference_mode(False):
-        return torch.tensor(rows, dtype=torch.int32, device=device)
+        return torch.tensor(rows, dtype=dtype, device=device)
 
 
 def place_bits(height: int, width: int) -> tuple[int, int]:

@@ -16,11 +16,11 @@ from torchmetrics_inpaint_kernels.cpu import runtime
 
 from torchmetrics_inpaint import functional
 from torchmetrics_inpaint.ops import backends
-from torchmetrics_inpaint.ops._parity import check_parity
 from torchmetrics_inpaint.ops.image import distance, pyramid
 from torchmetrics_inpaint.ops.search import _likeness as likeness
 
 from ..helpers import python, real_case
+from .samples import check_parity
 
 HALVE = """
 import torch, torchmetrics_inpaint_kernels.cpu as kernels

@@ -11,12 +11,12 @@ from torchmetrics_inpaint_kernels.schedule import device_table
 
 from torchmetrics_inpaint import MSCDSSIMdtLoss, baselines, evaluate, motion, reconstruct
 from torchmetrics_inpaint.catalog import METRICS
-from torchmetrics_inpaint.ops import _parity as parity
 from torchmetrics_inpaint.ops import backends
 from torchmetrics_inpaint.ops.search.patches import Space
 from torchmetrics_inpaint.ops.search.searcher import Searcher
 
 from ..helpers import python, real_case
+from . import samples as parity
 from .triton_checks import compare_with_tensor_path
 
 needs_triton = pytest.mark.skipif(not importlib.util.find_spec("triton"), reason="Triton is not available here")

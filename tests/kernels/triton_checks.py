@@ -5,11 +5,11 @@ import sys
 import torch
 
 from torchmetrics_inpaint import PatchMatch, evaluate
-from torchmetrics_inpaint.ops._parity import check_parity, outputs_and_gradients, sample_calls
 from torchmetrics_inpaint.ops.dispatch import fused
 from torchmetrics_inpaint.ops.search import searcher as search
 
 from ..helpers import random_case
+from .samples import check_parity, outputs_and_gradients, sample_calls
 
 
 def compare_with_tensor_path(device, shape, **options):

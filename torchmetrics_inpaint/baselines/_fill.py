@@ -4,19 +4,11 @@ import torch
 from torch import Tensor
 
 from ..catalog import FILLS, SEARCHES
-from ..engine.inputs import (
-    Cuts,
-    DataRange,
-    as_follows,
-    as_hole,
-    as_video,
-    read,
-    resolve_layout,
-    restore_layout,
-)
+from ..engine.inputs import Checks, Cuts, DataRange, as_follows, as_hole, as_video, resolve_layout, restore_layout
+from ..engine.isolation import eager, full_precision
 from ..engine.memory import check_memory
-from ..engine.run import full_precision
 from ..engine.settings import as_integer
+from ..engine.streaming import read
 from ..errors import InputError, check_choice
 from ..ops.backends import resolve_backend
 from ..ops.search.searcher import Searcher
@@ -39,6 +31,7 @@ def _filled(frames: Tensor, hole: Tensor, follows: Tensor, method: str, searcher
     return frames
 
 
+@eager
 @torch.no_grad()
 def fill(
     video: Tensor,
@@ -70,7 +63,8 @@ def fill(
     check_choice("method", method, FILLS)
     check_choice("search", search, SEARCHES)
     clips = as_video("video", video, layout, data_range)
-    holes = read(as_hole(mask, clips, layout, True), slice(None), slice(None))
+    holes = read(as_hole(mask, clips, layout, checks := Checks()), slice(None), slice(None))
+    checks.settle()
     searcher = Searcher(search, as_integer("seed", seed), resolve_backend(backend, video.device))
     check_memory(40 * holes[0].numel(), video.device, "Filling a clip")
     follows = as_follows(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..engine.inputs import DataRange, read
+from ..engine.inputs import DataRange
+from ..engine.isolation import eager, full_precision
 from ..engine.job import make_job
-from ..engine.run import full_precision
 from ..engine.settings import EngineSettings
+from ..engine.streaming import read
 from ..ops.appearance.descriptors import salient_places
 from ..ops.appearance.saliency import saliency_map
 from ..ops.image.convert import as_clamped_rgb
@@ -28,6 +29,7 @@ class Attention(NamedTuple):
     whole_hole: Tensor
 
 
+@eager
 @torch.no_grad()
 def attention(
     preds: Tensor,

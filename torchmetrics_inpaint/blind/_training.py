@@ -10,8 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..engine.chunking import chunks
+from ..engine.isolation import eager, full_precision
 from ..engine.job import make_job
-from ..engine.run import chunks, full_precision
 from ..engine.settings import EngineSettings
 from ..errors import InputError, check_choice
 from ..ops.appearance.descriptors import BASES
@@ -149,6 +150,7 @@ def train_described(examples: Sequence[Described], descriptor: str, basis: str, 
     return Training(fit_model(examples, descriptor, basis, labels, seed)[0], held_out.tolist(), correlations)
 
 
+@eager
 def train(
     examples: Iterable[Example],
     *,

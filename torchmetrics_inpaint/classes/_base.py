@@ -10,11 +10,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 import torch
 from torch import Tensor
 from torchmetrics import Metric
+from torchmetrics.utilities.distributed import gather_all_tensors
 
 from ..catalog import METRICS, resolve_metrics
-from ..engine.inputs import Cuts
+from ..engine.inputs import Cuts, as_device
+from ..engine.isolation import eager
 from ..engine.job import Target, make_job
-from ..engine.run import eager, run
+from ..engine.run import run
 from ..engine.settings import settings_line
 from ..functional.options import Options, Settings
 from ..functional.scoring import families_of
@@ -50,6 +52,8 @@ class _ClipMean(Metric):
         self.add_state("counts", torch.zeros((len(_COUNTS), len(names)), dtype=torch.int64), "sum")
         # MetricCollection merges metrics whose states agree after one batch. This one differs unless they must.
         self.add_state("fingerprint", self._fingerprint(), "max")
+        if self._settings.device is not None:
+            self.to(as_device(self._settings.device))
 
     def _fingerprint(self) -> Tensor:
         settings = self._settings
@@ -61,6 +65,8 @@ class _ClipMean(Metric):
     @torch.no_grad()
     def _totals(self, preds: Tensor, target: Target | None, mask: Tensor | None, cuts: Cuts, flow: Any) -> _Totals:
         result = run(make_job(preds, target, mask, self._settings.for_call(cuts, flow)), families_of(self._names))
+        if self.device.type == "cpu" and result.hole_share.device.type != "cpu":
+            self.to(result.hole_share.device)  # States that stayed on the host would cost a wait for every batch.
         totals, counts = [], []
         for name in self._names:
             empty, scores = result._empty[name], result.scores[name].to(self.device).to(self.total.dtype)
@@ -87,6 +93,18 @@ class _ClipMean(Metric):
         given: Any = inspect.signature(self.update).bind(*arguments, **keywords).arguments
         totals = self._totals(*(given.get(name) for name in ("preds", "target", "mask", "cuts", "flow")))
         return super().forward(totals, **{name: None for name in given if name != "preds"})
+
+    def _sync_dist(self, dist_sync_fn: Callable[..., Any] = gather_all_tensors, process_group: Any = None) -> None:
+        """NCCL refuses states on the CPU, where a process that has seen no batch on its card still has them."""
+        group = process_group or self.process_group
+        backend = str(torch.distributed.get_backend(group)) if torch.distributed.is_initialized() else ""
+        if self.device.type != "cpu" or "nccl" not in backend or "gloo" in backend:
+            return super()._sync_dist(dist_sync_fn, process_group)
+
+        def through_the_card(state: Tensor, **keywords: Any) -> list[Tensor]:
+            return [one.cpu() for one in dist_sync_fn(state.to(as_device("cuda")), **keywords)]
+
+        super()._sync_dist(through_the_card, process_group)
 
     def _apply(self, fn: Callable[[Tensor], Tensor], exclude_state: Sequence[str] = "") -> Self:
         """Follow a model to its device, but never to its dtype."""

@@ -193,8 +193,6 @@ def device_of(given: Given) -> "torch.device":
     name = given["device"]
     if name == "auto":
         name = "cuda" if given["backend"] != "numba" and torch.cuda.is_available() else "cpu"
-    if name == "cuda" and torch.cuda.is_available():
-        name = f"cuda:{int(os.environ.get('LOCAL_RANK', 0)) % torch.cuda.device_count()}"
     return as_device(name)
 
 

@@ -55,9 +55,9 @@ def run_comparison(
     if out is not None:
         _check_out(out, [*plan.inputs, *also_read])
     worker = Worker(names, settings, reading, Journal(out and out / "clips"), out is not None, per_level)
-    with processes() as group:
-        tasks = plan.share(group.rank, group.count)
-        shares: list[Share] = group.gather(worker.run(tasks, begin(plan, tasks) if begin else lambda _: None))
+    group = processes()
+    tasks = plan.share(group.rank, group.count)
+    shares: list[Share] = group.gather(worker.run(tasks, begin(plan, tasks) if begin else lambda _: None))
     found, clips = {key: record for share in shares for key, record in share.results.items()}, layout.clips
     results = {
         method: {clip: found[method, clip] for clip in clips if (method, clip) in found} for method in layout.methods

@@ -12,7 +12,8 @@ from ..ops.image.borders import pad_pixels
 from ..ops.image.convert import to_luma, to_pixels, to_unit
 from ..ops.image.pyramid import pyr_down, pyr_down_pixels
 from ..ops.image.texture import TEXTURE_WEIGHT, texture_bytes, texture_features
-from .inputs import Video, read
+from .inputs import Video
+from .streaming import read
 
 Held = Callable[[str, int], Tensor | None]
 

@@ -12,8 +12,8 @@ from ..ops.image.borders import RADIUS
 from ..ops.image.pyramid import hole_down
 from ..ops.image.region import Shape, hole_areas, region_points
 from ._pyramid import Pyramid
-from .inputs import read
 from .job import Job
+from .streaming import read
 from .truth import Truth
 
 Made = TypeVar("Made")
@@ -68,7 +68,7 @@ class Chunk:
 
     @cached_property
     def follows(self) -> Tensor:
-        follows = self.job.follows[self.clips, self.frames].clone()
+        follows = self.job.follows[self.clips, self.frames].clone(memory_format=torch.contiguous_format)
         follows[:, 0] = False
         return follows.flatten()
 
@@ -103,7 +103,7 @@ class Chunk:
 
     def core_of(self, frames: Tensor) -> Tensor:
         """``(N, ...)`` to the same for the core frames alone."""
-        return self.by_clip(frames)[:, self.inner].flatten(0, 1)
+        return frames if self.core == self.frames else self.by_clip(frames)[:, self.inner].flatten(0, 1)
 
     def pairs(self, frames: Tensor) -> tuple[Tensor, Tensor]:
         """Each frame but a clip's last, and the frame after it."""

@@ -2,15 +2,18 @@
 
 import math
 import operator
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import torch
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import device_table
 
 from ..errors import InputError
 from ..ops.image.convert import to_unit
+from .streaming import Clips, StoredClips, Streamed, read
 
 AXES = "BTCHW"
 MAX_FRAME_PIXELS = 8192 * 8192
@@ -20,38 +23,11 @@ DataRange = tuple[float, float] | None
 Cuts = str | Sequence[int] | Sequence[Sequence[int]] | Tensor | None
 
 
-@runtime_checkable
-class StoredClips(Protocol):
-    """``(B, T, C, H, W)`` frames that are fetched a range at a time, as from a file."""
-
-    dtype: torch.dtype
-    device: torch.device
-
-    @property
-    def shape(self) -> torch.Size: ...
-
-    def read(self, clips: slice, frames: slice) -> Tensor: ...
-
-
-Clips = Tensor | StoredClips
-
-
-def read(source: Clips, clips: slice, frames: slice) -> Tensor:
-    return source[clips, frames] if isinstance(source, Tensor) else source.read(clips, frames)
-
-
-class Streamed:
-    """Clips that stay where they are, and go to another device a range at a time."""
-
-    def __init__(self, source: Clips, device: torch.device) -> None:
-        self.source, self.shape, self.dtype, self.device = source, source.shape, source.dtype, device
-
-    def read(self, clips: slice, frames: slice) -> Tensor:
-        return read(self.source, clips, frames).to(self.device)
-
-
 def as_device(name: str | torch.device) -> torch.device:
+    """Under a launcher such as ``torchrun``, a bare ``"cuda"`` is this process's own card, unless one was chosen."""
     try:
+        if str(name) == "cuda" and "LOCAL_RANK" in os.environ and torch.cuda.is_available():
+            name = f"cuda:{torch.cuda.current_device() or int(os.environ['LOCAL_RANK']) % torch.cuda.device_count()}"
         return torch.empty(0, device=name).device
     except (RuntimeError, AssertionError, ImportError) as error:
         reason = str(error).splitlines()[0].split(". ")[0]
@@ -173,28 +149,51 @@ def _extremes(clips: Tensor) -> tuple[Tensor, Tensor]:
     return values.amin((1, 2, 3, 4)), values.amax((1, 2, 3, 4))
 
 
-def check_values(name: str, video: Video, *, finite: bool, in_range: bool) -> Tensor | None:
-    """Make the checks that are asked for, and return which clips are finite, or None if all must be."""
-    clips = video.source
+class Checks:
+    """Conditions on a device's values, which are all fetched in one wait."""
+
+    def __init__(self) -> None:
+        self._pending: list[tuple[Tensor, Callable[[], str]]] = []
+
+    def require(self, holds: Tensor, complaint: Callable[[], str]) -> None:
+        self._pending.append((holds, complaint))
+
+    def settle(self) -> None:
+        if self._pending and not torch.cat([holds.to(self._pending[0][0].device) for holds, _ in self._pending]).all():
+            raise InputError(next(complaint() for holds, complaint in self._pending if not holds.all()))
+
+
+def check_values(
+    name: str, video: Video, *, finite: bool, in_range: bool, later: Checks | None = None
+) -> Tensor | None:
+    """Make the checks that are asked for, now or ``later``. Returns which clips are finite, or None if all must be."""
+    clips, checks = video.source, later or Checks()
     if not isinstance(clips, Tensor) or video.is_8_bit:
         return None
-    least, greatest = _extremes(clips)
-    usable = least.isfinite() & greatest.isfinite()
-    if finite and not usable.all():
-        raise InputError(f"{name} has NaN or infinite pixels in clip {int((~usable).nonzero()[0])}.")
+    if in_range or not clips.is_floating_point():
+        least, greatest = (values.float() for values in _extremes(clips))
+        probe = least / 2 + greatest / 2
+    else:
+        probe = clips.detach().sum((1, 2, 3, 4), dtype=video.real_dtype)
+    usable = probe - probe == 0
+    if finite:
+        checks.require(usable, lambda: f"{name} has NaN or infinite pixels in clip {int((~usable).nonzero()[0])}.")
     if in_range:
         slack = 1e-3 * (video.high - video.low)  # Resizing in floats leaves values a hair outside.
-        outside = usable & ((least.float() < video.low - slack) | (greatest.float() > video.high + slack))
-        if outside.any():
-            raise InputError(
-                f"{name} has values from {float(least[usable].min()):g} to {float(greatest[usable].max()):g}, outside "
-                f"data_range=({video.low:g}, {video.high:g}). Pass the range that it is in, such as (-1, 1) or (0, "
-                "255)."
-            )
+        checks.require(
+            ~usable | (least >= video.low - slack) & (greatest <= video.high + slack),
+            lambda: (
+                f"{name} has values from {float(least[usable].min()):g} to {float(greatest[usable].max()):g}, "
+                f"outside data_range=({video.low:g}, {video.high:g}). Pass the range that it is in, such as (-1, 1) or "
+                "(0, 255)."
+            ),
+        )
+    if later is None:
+        checks.settle()
     return None if finite else usable
 
 
-def as_hole(mask: Clips, video: Video, layout: str | None, validate: bool) -> Clips:
+def as_hole(mask: Clips, video: Video, layout: str | None, checks: Checks | None) -> Clips:
     """The mask as booleans, ``(B, T, 1, H, W)``."""
     if not isinstance(mask, Tensor) and isinstance(mask, StoredClips):
         return mask
@@ -220,9 +219,11 @@ def as_hole(mask: Clips, video: Video, layout: str | None, validate: bool) -> Cl
         raise shape_error
     if mask.dtype != torch.bool:
         greatest = _extremes(mask)[1].float()
-        if validate and not greatest.isfinite().all():
-            raise InputError("mask has NaN or infinite values.")
-        threshold = torch.where(greatest >= 128, 127.5, 0.5).view(-1, 1, 1, 1, 1)
+        if checks and mask.is_floating_point():
+            checks.require(greatest.isfinite(), lambda: "mask has NaN or infinite values.")
+        threshold = torch.where(greatest >= 128, *device_table((127.5, 0.5), mask.device, torch.float32)).view(
+            -1, 1, 1, 1, 1
+        )
         mask = mask > threshold.to(torch.uint8) if mask.dtype == torch.uint8 else mask.float() > threshold
     if mask.shape[2] == 3:
         mask = mask.any(2, keepdim=True)

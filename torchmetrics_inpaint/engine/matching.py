@@ -104,7 +104,7 @@ def _remembered(chunk: Chunk, level: int) -> Tensor:
         level,
         searcher.search,
         searcher.seed,
-        chunk.follows.cpu().numpy().tobytes(),
+        None if chunk.job.settings.cuts is None else chunk.follows.cpu().numpy().tobytes(),
     )
     points = [chunk.points(coarser) for coarser in range(level, LEVELS)]
     if key in memory:

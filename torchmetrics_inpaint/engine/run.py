@@ -1,45 +1,25 @@
 """Runs a job chunk by chunk, and turns sums over frames into scores."""
 
-import contextlib
-import functools
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec, TypeVar
+import math
+from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import device_table
 
 from ..catalog import METRICS, PSNR_CAP
 from ..errors import InputError
 from ..ops.image.pyramid import LEVELS
-from .chunk import Chunk
+from .chunking import Chunker
 from .family import Families
+from .isolation import full_precision
 from .job import Job
-from .memory import chunk_size, default_budget
 from .result import Evaluation
-from .truth import Truth
-from .values import ChunkValues, ratio
+from .values import ChunkValues, weighted
 
-Arguments = ParamSpec("Arguments")
-Returned = TypeVar("Returned")
+Parts = dict[Any, Tensor]
 OnChunk = Callable[[ChunkValues], None]
-
-
-def eager(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Keep ``torch.compile`` out of a function, without the cost of importing the compiler where it is unused."""
-
-    @functools.wraps(function)
-    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        if torch.compiler.is_compiling():
-            return torch.compiler.disable(function)(*arguments, **keywords)  # type: ignore[no-any-return]
-        return function(*arguments, **keywords)
-
-    return call
-
-
-def full_precision(device: torch.device) -> contextlib.AbstractContextManager[Any]:
-    available = torch.amp.is_autocast_available(device.type)
-    return torch.autocast(device.type, enabled=False) if available else contextlib.nullcontext()
 
 
 def _check(job: Job, names: Families) -> None:
@@ -51,94 +31,116 @@ def _check(job: Job, names: Families) -> None:
             raise InputError(f"{name} compares consecutive frames, but there is one frame. Use a spatial metric.")
 
 
-def _truth(job: Job, clips: slice, step: int, budget: int) -> Truth | None:
-    if job.target is None:
-        return None
-    kept = job.prepared._truths if job.prepared else {}
-    # Tensors made in inference mode cannot join a graph later.
-    key = clips.start, clips.stop, step, job.dtype, job.device, job.searcher.backend, torch.is_inference_mode_enabled()
-    if key not in kept:
-        kept[key] = Truth(job.target, clips, step, budget, job.dtype, job.searcher.backend)
-    return kept[key]
+def _levels(job: Job, families: Families, per_level: bool) -> dict[str, list[int]]:
+    return {
+        name: [
+            level
+            for level, weight in enumerate(job.settings.weights_of(name))
+            if weight or per_level and METRICS[name].multi_scale
+        ]
+        for name in families
+    }
 
 
-def chunks(job: Job, families: Families) -> Iterator[Chunk]:
-    count, length = job.preds.source.shape[:2]
-    searching = any(family.searches_truth for family in families.values())
-    budget = job.settings.memory_budget or default_budget(job.device)
-    # A graph keeps every chunk alive, so cutting one up would only add work.
-    group, step = (count, length) if job.needs_gradient else chunk_size(job.preds.source.shape, budget, searching)
-    reach = max((family.halo for family in families.values()), default=0)
-    halo = max(reach, any(METRICS[name].temporal for name in families)), reach
-    for first in range(0, count, group):
-        clips = slice(first, min(first + group, count))
-        truth = _truth(job, clips, step, budget)
-        carried: dict[Any, Tensor] = {}
-        if truth and (searching or job.prepared and not truth.finest_luma):
-            truth.hold("pixels")
-            truth.hold("luma")
-        for start in range(0, length, step):
-            yield Chunk(job, truth, clips, slice(start, min(start + step, length)), halo, carried)
+def _gather(
+    job: Job,
+    families: Families,
+    levels: dict[str, list[int]],
+    measure: Callable[[ChunkValues], Parts],
+    on_chunk: OnChunk | None = None,
+) -> Parts:
+    """Join what ``measure`` gives for each chunk's core frames into ``(B, T, ...)`` tensors."""
+    _check(job, families)
+    chunker, parts = Chunker(job, families), []
+    while not chunker.done:
+        chunk = None
+        try:
+            values = ChunkValues(chunk := chunker.current(), families, levels)
+            parts.append(measure(values))
+        except torch.OutOfMemoryError:
+            if chunk:
+                chunk.release()
+            if chunker.halve():
+                continue
+            raise
+        if on_chunk:
+            on_chunk(values)
+        chunker.advance(chunk)
+    joined = {key: torch.cat([part[key] for part in parts]) for key in parts[0]} if len(parts) > 1 else parts[0]
+    return {key: values.unflatten(0, job.follows.shape) for key, values in joined.items()}
+
+
+def _level_means(job: Job, name: str, levels: list[int], joined: Parts) -> tuple[Tensor, Tensor, Tensor]:
+    """Each clip's score and its levels' values, zero if it has no point, and the number of its points."""
+    totals, counts = joined[name, "sums"].sum(1).unbind(2)
+    means = totals / counts.detach().clamp(min=1)
+    return weighted(means, job.settings.weights_of(name), levels), means, counts[:, 0]
+
+
+def _poison(job: Job) -> Tensor | None:
+    """A factor for each clip, so that the gradient of one with NaN pixels is NaN as well."""
+    return None if job.finite is None else torch.where(job.finite, *device_table((1, math.nan), job.device, job.dtype))
+
+
+def run_losses(job: Job, families: Families) -> dict[str, Tensor]:
+    """The scores alone, zero for a clip with nothing to score, in as few steps as may be."""
+    levels, losses = _levels(job, families, False), {}
+
+    def measure(values: ChunkValues) -> Parts:
+        return {(name, "sums"): values.sums(name) if levels[name] else values.frames(name) for name in families}
+
+    with full_precision(job.device):
+        joined, poison = _gather(job, families, levels, measure), _poison(job)
+        for name in families:
+            if levels[name]:
+                loss = _level_means(job, name, levels[name], joined)[0]
+            else:
+                loss = joined[name, "sums"].nansum(1) / (~joined[name, "sums"].isnan()).sum(1).clamp(min=1)
+            losses[name] = loss if poison is None else loss * poison
+    return losses
 
 
 def run(
     job: Job, families: Families, per_level: bool = False, maps: bool = False, on_chunk: OnChunk | None = None
 ) -> Evaluation:
     """``on_chunk`` sees each chunk before it is freed."""
-    _check(job, families)
-    names = list(families)
-    weights = {name: job.settings.weights_of(name) for name in names}
-    levels = {
-        name: [level for level, weight in enumerate(weights[name]) if weight or per_level and METRICS[name].multi_scale]
-        for name in names
-    }
-    parts: dict[Any, list[Tensor]] = defaultdict(list)
+    levels = _levels(job, families, per_level)
+
+    def measure(values: ChunkValues) -> Parts:
+        parts: Parts = {"area": values.chunk.core_of(values.chunk.areas)}
+        for name in families:
+            parts[name, "frames"] = values.frames(name)
+            if levels[name]:
+                parts[name, "sums"] = values.sums(name)
+            if maps and METRICS[name].has_map:
+                parts[name, "maps"] = values.map(name)
+        return parts
+
     with full_precision(job.device):
-        for chunk in chunks(job, families):
-            values = ChunkValues(chunk, families, levels)
-            parts["area"].append(chunk.core_of(chunk.areas))
-            for name in names:
-                parts[name, "frames"].append(values.frames(name))
-                if levels[name]:
-                    sums, counts = values.sums_and_counts(name)
-                    parts[name, "sums"].append(sums)
-                    parts[name, "counts"].append(counts)
-                    parts[name, "maps"] += [values.map(name)] if maps else []
-            if on_chunk:
-                on_chunk(values)
-            chunk.release()
-        joined = {key: torch.cat(values).unflatten(0, job.follows.shape) for key, values in parts.items() if values}
-        return _assemble(job, joined, weights, levels)
+        return _assemble(job, _gather(job, families, levels, measure, on_chunk), levels)
 
 
-def _assemble(
-    job: Job, joined: dict[Any, Tensor], weights: dict[str, tuple[float, ...]], levels: dict[str, list[int]]
-) -> Evaluation:
+def _assemble(job: Job, joined: Parts, levels: dict[str, list[int]]) -> Evaluation:
     count, length, _, height, width = job.preds.source.shape
     area = joined["area"].sum(1)
     share = area.to(job.dtype) / (length * height * width)
-    result = Evaluation({}, {}, {}, {}, {}, share, job.settings.record(list(weights)), {})
+    result = Evaluation({}, {}, {}, {}, {}, share, job.settings.record(list(levels)), {})
     for name, computed in levels.items():
+        if (name, "maps") in joined:
+            result.maps[name] = joined[name, "maps"]
         if computed:
-            sums, counts = joined[name, "sums"], joined[name, "counts"]
-            mix, by_level = (
-                sums.new_tensor([weights[name][level] for level in computed]),
-                ratio(sums.sum(1), counts.sum(1)),
-            )
-            result.scores[name], result.frames[name] = (by_level * mix).sum(1), joined[name, "frames"]
-            result.levels[name] = sums.new_full((count, LEVELS), torch.nan)
-            result.levels[name][:, computed] = by_level
-            result._empty[name] = counts[..., 0].sum(1) == 0
-            if (name, "maps") in joined:
-                result.maps[name] = joined[name, "maps"]
+            score, means, points = _level_means(job, name, computed, joined)
+            result._empty[name] = empty = points == 0
+            result.scores[name], result.frames[name] = score.masked_fill(empty, torch.nan), joined[name, "frames"]
+            columns = device_table(tuple(computed), job.device, torch.int64)
+            by_level = means.new_full((count, LEVELS), torch.nan).index_copy_(1, columns, means)
+            result.levels[name] = by_level.masked_fill(empty[:, None], torch.nan)
         else:
-            result.frames[name] = frames = torch.where(area[:, None] > 0, joined[name, "frames"], torch.nan)
+            result.frames[name] = frames = joined[name, "frames"].masked_fill(area[:, None] == 0, torch.nan)
             result.scores[name], result._empty[name] = frames.nanmean(1), frames.isnan().all(1)
             if METRICS[name].capped:
                 result.capped[name] = (frames >= PSNR_CAP).sum(1)
-    if job.finite is not None:
-        # A product, so that the gradient is NaN as well.
-        poison = torch.where(job.finite, 1.0, torch.nan)
+    if job.finite is not None and (poison := _poison(job)) is not None:
         for values in (result.scores, result.levels, result.frames, result.maps):
             values.update({name: tensor * poison.view(-1, *[1] * (tensor.ndim - 1)) for name, tensor in values.items()})
         result._empty.update({name: empty & job.finite for name, empty in result._empty.items()})

@@ -11,6 +11,7 @@ from ..ops.search.searcher import Searcher
 from ._pyramid import Pyramid
 from .inputs import Video
 from .memory import check_memory
+from .streaming import announce
 
 
 class Truth:
@@ -37,6 +38,7 @@ class Truth:
         whole: dict[int, Tensor] = {}
         for start in range(0, self.length, self._step):
             part = self._pyramid(slice(start, start + self._step))
+            announce(self._video.source, self._clips, slice(start + self._step, start + 2 * self._step))
             made = {level: part.get(form, level) for level in levels}
             if not whole:
                 size = sum(frames[0].nbytes for frames in made.values()) * self.length

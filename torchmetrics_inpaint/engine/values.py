@@ -3,6 +3,7 @@
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import device_table
 
 from ..catalog import METRICS
 from ..ops.dispatch import fused
@@ -11,8 +12,8 @@ from .chunk import Chunk
 from .family import Families
 
 
-def ratio(sums: Tensor, counts: Tensor) -> Tensor:
-    return torch.where(counts > 0, sums / counts.clamp(min=1), torch.nan)
+def weighted(by_level: Tensor, weights: tuple[float, ...], levels: list[int]) -> Tensor:
+    return (by_level * device_table(tuple(weights[level] for level in levels), by_level.device, by_level.dtype)).sum(1)
 
 
 class ChunkValues:
@@ -26,18 +27,22 @@ class ChunkValues:
         assert formula is not None
         return self.chunk.once((base, level, dense), lambda: formula(self.chunk, base, level, dense))
 
-    def sums_and_counts(self, name: str) -> tuple[Tensor, Tensor]:
-        """Both are ``(core frames, levels)``."""
-        chunk = self.chunk
+    def _sums_at_points(self, name: str) -> Tensor:
+        chunk, sums, counts = self.chunk, [], []
+        for level in self._levels[name]:
+            (points, values), shape = self._at_points(name, level), chunk.shape(level)
+            sums.append(fused(frame_sums, chunk.backend)(values, points, shape))
+            counts.append(fused(frame_counts, chunk.backend)(points, shape))
+        return torch.stack([torch.stack(sums, 1), torch.stack(counts, 1).to(chunk.job.dtype)], 2)
 
-        def make() -> tuple[Tensor, Tensor]:
-            add, count = fused(frame_sums, chunk.backend), fused(frame_counts, chunk.backend)
-            found = [(*self._at_points(name, level), chunk.shape(level)) for level in self._levels[name]]
-            sums = torch.stack([add(values, points, shape) for points, values, shape in found], 1)
-            counts = torch.stack([count(points, shape) for points, _, shape in found], 1)
-            if METRICS[name].temporal:
-                sums, counts = torch.where(chunk.follows[:, None], sums, 0), counts * chunk.follows[:, None]
-            return chunk.core_of(sums), chunk.core_of(counts)
+    def sums(self, name: str) -> Tensor:
+        """``(core frames, levels, 2)``: the sum over the points, and their number."""
+        chunk, shortcut = self.chunk, self._families[name].summed
+
+        def make() -> Tensor:
+            sums = shortcut(chunk, METRICS[name].base, tuple(self._levels[name])) if shortcut else None
+            sums = self._sums_at_points(name) if sums is None else sums
+            return chunk.core_of(sums.masked_fill(~chunk.follows[:, None, None], 0) if METRICS[name].temporal else sums)
 
         return chunk.once((name, "sums"), make)
 
@@ -45,8 +50,11 @@ class ChunkValues:
         """``(core frames,)``."""
         chunk = self.chunk
         if self._levels[name]:
-            by_level, weights = ratio(*self.sums_and_counts(name)), chunk.job.settings.weights_of(name)
-            return (by_level * by_level.new_tensor([weights[level] for level in self._levels[name]])).sum(1)
+            sums, counts = self.sums(name).unbind(2)
+            score = weighted(
+                sums / counts.detach().clamp(min=1), chunk.job.settings.weights_of(name), self._levels[name]
+            )
+            return score.masked_fill(counts[:, 0] == 0, torch.nan)
         if METRICS[name].temporal and chunk.length == 1:
             return torch.full((1,), torch.nan, dtype=chunk.job.dtype, device=chunk.job.device)
         formula = self._families[name].of_frames

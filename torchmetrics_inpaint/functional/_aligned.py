@@ -10,10 +10,13 @@ from typing import Unpack
 
 from torch import Tensor
 
+from ..catalog import METRICS
 from ..engine.chunk import Chunk
 from ..engine.family import Family
 from ..engine.job import Target
 from ..engine.matching import distance
+from ..ops.dispatch import fused, kernel_of
+from ..ops.image.aligned import aligned_sums
 from .options import Options, score
 
 
@@ -22,7 +25,15 @@ def _at_points(chunk: Chunk, base: str, level: int, dense: bool) -> tuple[Tensor
     return points, distance(chunk, chunk.result.luma(level), chunk.target.luma(level), points, None, base)
 
 
-ALIGNED = Family(at_points=_at_points)
+def _summed(chunk: Chunk, base: str, levels: tuple[int, ...]) -> Tensor | None:
+    """A kernel for all levels at once needs no list of points, for whose length a GPU would have to wait."""
+    if not kernel_of(aligned_sums, chunk.backend):
+        return None
+    planes = chunk.result.luma(0), chunk.target.luma(0), chunk.hole(0)
+    return fused(aligned_sums, chunk.backend)(*planes, levels, METRICS[base].distance)
+
+
+ALIGNED = Family(at_points=_at_points, summed=_summed)
 
 
 def ms_dssim(preds: Tensor, target: Target, mask: Tensor, **options: Unpack[Options]) -> Tensor:

@@ -7,10 +7,12 @@ import torch
 from torch import Tensor
 
 from ..engine.chunk import Chunk
+from ..engine.chunking import chunks
 from ..engine.family import Family
 from ..engine.frames import where_holed
+from ..engine.isolation import eager
 from ..engine.job import Job, Target, make_job
-from ..engine.run import chunks, eager, run
+from ..engine.run import run
 from ..ops.edges.erqa import classify_edges, f1_score
 from ..ops.image.convert import to_bytes
 from .options import ErqaForm, Options, Settings, settings_of

@@ -13,8 +13,9 @@ from ..engine.chunk import Chunk
 from ..engine.family import Family
 from ..engine.flow import Flow, as_flow_source
 from ..engine.inputs import Cuts, DataRange, Video
+from ..engine.isolation import eager
 from ..engine.job import Target, make_job
-from ..engine.run import eager, run
+from ..engine.run import run
 from ..engine.settings import EngineSettings, as_integer
 from ..engine.weights import Weights, custom_weights
 from ..errors import check_choice

@@ -8,9 +8,10 @@ from torch import Tensor
 from ..catalog import METRICS, resolve_metrics
 from ..engine.family import Families
 from ..engine.inputs import DataRange
+from ..engine.isolation import eager
 from ..engine.job import Target, as_target, make_job
 from ..engine.result import Evaluation
-from ..engine.run import eager, run
+from ..engine.run import run
 from ..engine.truth import PreparedTarget
 from ..errors import InputError
 from ._aligned import ALIGNED

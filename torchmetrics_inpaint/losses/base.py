@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, Unpack
+from typing import Any, ClassVar, Unpack
 
 import torch
 from torch import Tensor, nn
@@ -10,11 +10,11 @@ from torch import Tensor, nn
 from ..catalog import METRICS, resolve_metrics
 from ..engine.flow import Flow
 from ..engine.inputs import Cuts
-from ..engine.job import Target, make_job
-from ..engine.run import eager, run
+from ..engine.isolation import eager
+from ..engine.job import Target
 from ..errors import InputError, check_choice
 from ..functional.options import Options, Settings
-from ..functional.scoring import families_of
+from ._custom_ops import aligned_loss, clip_losses, recipe_of, waiting_loss
 
 
 def check_mix(mix: Mapping[str, float]) -> dict[str, float]:
@@ -51,19 +51,25 @@ class InpaintingLoss(nn.Module):
         super().__init__()
         check_choice("reduction", reduction, ("mean", "sum", "none"))
         self._mix, self.reduction, self._settings = check_mix(mix), reduction, Settings.of(options)
+        self._recipe = recipe_of(self._mix, self._settings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._recipe = recipe_of(self._mix, self._settings)  # Release 0.1.0 saved none.
 
     def forward(self, preds: Tensor, target: Target, mask: Tensor, cuts: Cuts = None, flow: Flow = None) -> Tensor:
         """``cuts`` and ``flow`` replace the constructor's for this batch."""
-        losses = self._per_clip(preds, target, mask, cuts, flow)
+        plain = cuts is None and flow is None and isinstance(target, Tensor) and isinstance(mask, Tensor)
+        if torch.compiler.is_compiling() and self._recipe is not None and plain:
+            (recipe, waits), learning = self._recipe, preds.requires_grad and torch.is_grad_enabled()
+            losses = (waiting_loss if waits else aligned_loss)(preds, target, mask, recipe, learning)[0]
+        else:
+            losses = self._per_clip(preds, target, mask, cuts, flow)
         return losses.mean() if self.reduction == "mean" else losses.sum() if self.reduction == "sum" else losses
 
     @eager
     def _per_clip(self, preds: Tensor, target: Target, mask: Tensor, cuts: Cuts, flow: Flow) -> Tensor:
-        result = run(
-            make_job(preds, target, mask, self._settings.for_call(cuts, flow), allow_nan=True), families_of(self._mix)
-        )
-        terms = [factor * result.scores[name].masked_fill(result._empty[name], 0) for name, factor in self._mix.items()]
-        return torch.stack(terms).sum(0)
+        return clip_losses(preds, target, mask, self._mix, self._settings.for_call(cuts, flow))
 
     def extra_repr(self) -> str:
         return f"{self._mix}, reduction={self.reduction!r}"

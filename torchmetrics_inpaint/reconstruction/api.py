@@ -7,10 +7,11 @@ from typing import Any, Unpack
 import torch
 from torch import Tensor, nn
 
-from ..engine.inputs import Video, read, resolve_layout, restore_layout
+from ..engine.inputs import Video, resolve_layout, restore_layout
+from ..engine.isolation import eager, full_precision
 from ..engine.job import Job, Target, make_job
-from ..engine.run import eager, full_precision
 from ..engine.settings import as_integer, as_number
+from ..engine.streaming import read
 from ..engine.truth import PreparedTarget
 from ..errors import InputError, check_choice
 from ..functional.options import Options, Settings

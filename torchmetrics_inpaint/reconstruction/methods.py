@@ -8,11 +8,13 @@ import torch
 from torch import Tensor
 
 from ..engine.chunk import Chunk
-from ..engine.inputs import Video, read
+from ..engine.chunking import chunks
+from ..engine.inputs import Video
 from ..engine.job import Job
 from ..engine.matching import nearest
 from ..engine.memory import check_memory
-from ..engine.run import OnChunk, chunks, run
+from ..engine.run import OnChunk, run
+from ..engine.streaming import read
 from ..functional.scoring import families_of
 from ..ops.image.borders import RADIUS, unpad_pixels
 from ..ops.image.convert import to_unit
@@ -110,7 +112,6 @@ class Voting:
             video = video or [pixels.new_empty((length, *pixels.shape[1:])) for pixels in made]
             for whole, pixels in zip(video, made, strict=True):
                 whole[chunk.core] = pixels
-            chunk.release()
 
         def reference(level: int) -> Tensor:
             return truth.whole("pixels", level)

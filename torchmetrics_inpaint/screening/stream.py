@@ -11,7 +11,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..engine.inputs import Video, read
+from ..engine.inputs import Video
+from ..engine.isolation import full_precision
+from ..engine.streaming import read
 from ..errors import InputError
 from ..formats import PathLike, read_document, stamp
 from ..ops.appearance.screening import Glance, frame_statistics, glance_at
@@ -142,7 +144,7 @@ def video_statistics(video: Video, clip: int, backend: str) -> Array:
     )
     # A short clip is screened in a moment by the tensor path, which spares a first run two compilations.
     backend = "torch" if backend == "auto" and video.source.shape[1] <= _SHORT else backend
-    with torch.no_grad():
+    with torch.no_grad(), full_precision(video.source.device):
         return np.concatenate(list(stream_statistics(batches, backend)))
 
 

@@ -1,38 +1,88 @@
 """Launching, and what all kernels share."""
 
-import functools
+import contextlib
+import hashlib
 import os
+import threading
+from collections.abc import Hashable, Iterator
 from typing import Any, TypeAlias
 
 import torch
 import triton
 import triton.language as tl
 
+from ..notice import Notice
+from ..schedule import device_table
+
 # Triton's compiler evaluates annotations, and accepts only its own types.
 Pointer: TypeAlias = tl.tensor
 Block: TypeAlias = tl.tensor
 
-_INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
+INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
+# A block of this size gives each thread one item, which then lives in that thread's registers.
+THREADS = 128
+MOST_REGISTERS = 128
+
+_notice, _thread = Notice("GPU"), threading.local()
+_loaded: set[Hashable] = set()
 
 
 def kernel(function: Any) -> Any:
-    """An entry point. Sizes are not specialised, so that new ones never cause another compilation."""
-    scalars = [name for name, kind in function.__annotations__.items() if kind in (tl.int32, tl.int64)]
-    return triton.jit(function, do_not_specialize=scalars)
+    """An entry point. Neither sizes nor addresses are specialised, so only dtypes and constants make a variant."""
+    kinds = function.__annotations__.items()
+    scalars, pointers = ([name for name, kind in kinds if kind in some] for some in ((tl.int32, tl.int64), (Pointer,)))
+    return triton.jit(function, do_not_specialize=scalars, do_not_specialize_on_alignment=pointers)
 
 
-def launch(compiled: Any, count: int, block: int, *arguments: Any, **constants: Any) -> None:
-    """Run ``compiled(count, *arguments, BLOCK=block)`` over ``count`` items, in one launch."""
-    block *= 16 if _INTERPRETED else 1  # The interpreter pays by the program, not by the item.
-    if count:
-        with torch.cuda.device_of(arguments[0]):
-            compiled[(triton.cdiv(count, block),)](count, *arguments, BLOCK=block, **constants)
+@contextlib.contextmanager
+def launches() -> Iterator[set[Hashable]]:
+    """Collects the variants that this thread launches."""
+    _thread.launched = launched = set[Hashable]()
+    try:
+        yield launched
+    finally:
+        _thread.launched = None
 
 
-@functools.lru_cache(64)
+def _compiled_before(compiled: Any, variant: Hashable) -> bool:
+    """Triton does not announce a compilation, so a mark in its cache remembers which have happened."""
+    try:
+        key = hashlib.sha256(f"{triton.__version__}{compiled.cache_key}{variant}".encode()).hexdigest()
+        cache = triton.runtime.cache.get_cache_manager(key)
+        return bool(cache.get_file("compiled") or not cache.put("", "compiled"))
+    except Exception:
+        return INTERPRETED
+
+
+def start(compiled: Any, programs: int, *arguments: Any, **constants: Any) -> None:
+    """The one call that reaches the card."""
+    with torch.cuda.device_of(arguments[1]):
+        compiled[(programs,)](*arguments, **constants, maxnreg=MOST_REGISTERS)
+
+
+def launch(compiled: Any, count: int, block: int, *arguments: Any, whole: bool = False, **constants: Any) -> None:
+    """Run ``compiled(count, *arguments, BLOCK=block)`` over ``count`` items or, with ``whole``, a program for each."""
+    if not count:
+        return
+    if INTERPRETED and not whole:  # The interpreter pays by the program, not by the item.
+        block = min(triton.next_power_of_2(count), 16 * block)
+    dtypes = tuple(one.dtype for one in arguments if isinstance(one, torch.Tensor))
+    variant = compiled.fn.__module__, compiled.fn.__name__, arguments[0].device, dtypes, tuple(constants.items())
+    if getattr(_thread, "launched", None) is not None:
+        _thread.launched.add(variant)
+    ready = variant in _loaded or _compiled_before(compiled, variant)
+    with contextlib.nullcontext() if ready else _notice.compiling(compiled.fn.__name__.lstrip("_")):
+        start(compiled, count if whole else triton.cdiv(count, block), count, *arguments, BLOCK=block, **constants)
+    _loaded.add(variant)
+
+
 def reals(values: tuple[float, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
     """Float arguments would be cut to 32 bits, so they travel as a tensor."""
-    return torch.tensor(values, dtype=dtype, device=device)
+    return device_table(values, device, dtype)
+
+
+def bytes_of(mask: torch.Tensor) -> torch.Tensor:
+    return mask.contiguous().view(torch.uint8)
 
 
 @triton.jit
@@ -40,6 +90,11 @@ def items(count: Block, BLOCK: tl.constexpr) -> Block:
     """This program's item numbers in 64 bits, with those past the end repeating the last, and which are real."""
     numbers = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     return tl.minimum(numbers, count - 1), numbers < count
+
+
+@triton.jit
+def clamp(value: Block, least: Block, greatest: Block) -> Block:
+    return tl.minimum(tl.maximum(value, least), greatest)
 
 
 @triton.jit
@@ -51,5 +106,7 @@ def mirror(index: Block, size: Block) -> Block:
 
 @triton.jit
 def unravel(point: Block, height: Block, width: Block) -> Block:
-    row = point // width
-    return row // height, row % height, point % width
+    """The frame in 64 bits, and the row and column in 32."""
+    n = point // (height * width)
+    within = (point - n * (height * width)).to(tl.int32)
+    return n, within // width, within % width

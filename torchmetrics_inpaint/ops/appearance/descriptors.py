@@ -104,5 +104,5 @@ def support_vector_regression(
     features: Tensor, vectors: Tensor, coefficients: Tensor, gamma: float, intercept: float
 ) -> Tensor:
     """With a Gaussian kernel, from differences rather than dot products, which would cancel."""
-    distances = torch.stack([(row - vectors).square().sum(1) for row in features])
+    distances = torch.cdist(features, vectors, compute_mode="donot_use_mm_for_euclid_dist").square()
     return torch.exp(-gamma * distances) @ coefficients + intercept

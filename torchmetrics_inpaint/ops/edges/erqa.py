@@ -7,7 +7,7 @@ from torchmetrics_inpaint_kernels.schedule import FALSE_NEGATIVE, FALSE_POSITIVE
 from ..dispatch import fused
 from ..image.borders import take
 from ..image.region import hole_areas
-from ._canny import canny, crop
+from ._canny import crop, find_edges
 
 _SIDE = 2 * MAX_SHIFT + 1
 
@@ -62,8 +62,9 @@ def classify_edges(
         shift = _best_shift(fused(shift_errors, backend)(a, b, hole))
     size = shift.new_tensor(a.shape[2:]) - shift.abs()
     own, true = (torch.cat([corner.clamp(min=0), size], 1) for corner in (shift, -shift))
-    find = fused(canny, backend)
-    return fused(match_edges, backend)(find(a, own), find(b, true), true, hole, once, local), true
+    return fused(match_edges, backend)(
+        find_edges(a, own, backend), find_edges(b, true, backend), true, hole, once, local
+    ), true
 
 
 def f1_score(classes: Tensor, dtype: torch.dtype, backend: str) -> Tensor:

@@ -27,6 +27,7 @@ def pyr_down_pixels(pixels: Tensor) -> Tensor:
 
 def hole_down(hole: Tensor) -> Tensor:
     """A pixel is in the next level's hole if any of its 2x2 children is."""
-    even = F.pad(hole, (0, hole.shape[2] % 2, 0, hole.shape[1] % 2))
+    padding = 0, hole.shape[2] % 2, 0, hole.shape[1] % 2
+    even = F.pad(hole, padding) if any(padding) else hole
     rows = even[:, ::2] | even[:, 1::2]
     return rows[:, :, ::2] | rows[:, :, 1::2]

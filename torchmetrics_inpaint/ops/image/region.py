@@ -9,11 +9,10 @@ Shape = tuple[int, int, int]
 
 def dilate_axis(mask: Tensor, axis: int, radius: int) -> Tensor:
     """Grow a boolean mask by ``radius`` each way along a non-negative ``axis``."""
-    padding = (0, 0) * (mask.ndim - 1 - axis) + (radius, radius)
-    padded, size = F.pad(mask, padding), mask.shape[axis]
-    grown = padded.narrow(axis, 0, size).clone()
-    for shift in range(1, 2 * radius + 1):
-        grown |= padded.narrow(axis, shift, size)
+    grown, covered = F.pad(mask, (0, 0) * (mask.ndim - 1 - axis) + (radius, radius)), 1
+    while step := min(covered, 2 * radius + 1 - covered):  # Doubling the window each time.
+        size = grown.shape[axis] - step
+        grown, covered = grown.narrow(axis, 0, size) | grown.narrow(axis, step, size), covered + step
     return grown
 
 

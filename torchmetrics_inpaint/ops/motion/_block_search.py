@@ -1,5 +1,6 @@
 """Bilateral block matching: vector ``c`` compares ``following(p + c)`` with ``previous(p - c)``."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -122,6 +123,7 @@ def best_candidates(
     grid: Grid,
     penalty: int,
     weight: int,
+    descend: Callable[..., Tensor] = descend,
 ) -> Tensor:
     """Descend from every neighbour's and ancestor's vector that is as reliable as the block's own, and keep the best.
 

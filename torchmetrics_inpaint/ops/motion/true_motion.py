@@ -1,6 +1,7 @@
 """A smooth bilateral motion field, by block matching in stages that each halve the blocks."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -87,9 +88,12 @@ def _additional_search(
     weight = round(form.smoothness * grid.window**2 / (8 * grid.phases))
     limits = round(form.bad_error * grid.window**2), round(8 * grid.phases * form.bad_roughness)
     settled = torch.zeros_like(found[:, :1, :1, :1], dtype=torch.bool)
+    choose: Callable[..., Tensor] = fused(best_candidates, backend)
+    if choose is best_candidates:
+        choose = functools.partial(best_candidates, descend=fused(descend, backend))
     for _ in range(form.rounds):
         own = fused(label_reliability, backend)(found, *limits)
-        chosen = fused(best_candidates, backend)(planes[0], planes[1], found, own, ancestors, grid, penalty, weight)
+        chosen = choose(planes[0], planes[1], found, own, ancestors, grid, penalty, weight)
         changes = (chosen[..., 2] != found[..., 2]).sum((1, 2)).view(-1, 1, 1, 1)
         # Each pair stops by itself, so that its field does not depend on the rest of the batch.
         found, settled = torch.where(settled, found, chosen), settled | (100 * changes < found[0, ..., 0].numel())

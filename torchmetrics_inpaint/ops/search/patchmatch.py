@@ -88,8 +88,7 @@ def _from_neighbours(
     matches = field[slot.clamp(min=0), :3].long()
     if fresh is not None:
         exists &= fresh[slot.clamp(min=0)]
-    away = cell_points(near[..., 0], near[..., 1:], space.shift, space) - places[:, None, 1:]
-    return torch.cat([matches[..., :1], matches[..., 1:] - away], 2), exists
+    return torch.cat([matches[..., :1], matches[..., 1:] - steps[..., 1:] * (1 << space.shift)], 2), exists
 
 
 def _shake(bits: Tensor, frames: Tensor, rows: Tensor, columns: Tensor) -> Tensor:

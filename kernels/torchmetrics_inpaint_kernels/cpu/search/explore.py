@@ -14,14 +14,13 @@ from ...schedule import EMPTY, GRIDS, GROUP, PLACE_BITS, SSD_BANDS, WIDE, Round,
 from ..compiling import helper, kernel
 from ..runtime import Array, array, divide, empty, run, unravel
 from ..vectors.simd import prefetch, ssd_3_rows_of_9, ssd_9x9
-from .lattice import phase
 from .patch_index import cells, mix, patch_offset
 from .patchmatch import as_numbers, limits, shake, volume_ssd
 
 _BATCH = 64
 # The rows of a batch's state. Places, matches, limits and steps take three rows: frame, row and column.
-_POINT, _CLIP, _BASE, _BAND, _EARLIEST, _LATEST, _TIME = range(7)
-_PLACE, _MATCH, _LEAST, _GREATEST, _STEP, _ROWS = range(7, 25, 3)
+_POINT, _CLIP, _BASE, _BAND, _EARLIEST, _LATEST = range(6)
+_PLACE, _MATCH, _LEAST, _GREATEST, _STEP, _ROWS = range(6, 24, 3)
 _GRIDS = np.array(GRIDS, np.int32)
 _NO_LOOKUP = np.zeros((0, 8), np.int32), np.zeros((0, 0, 0), np.int64)
 
@@ -29,7 +28,7 @@ _NO_LOOKUP = np.zeros((0, 8), np.int32), np.zeros((0, 0, 0), np.int64)
 @helper
 def _load(first: int, last: int, points: Array, field: Array, shape: Any, salt: int, space: Any, state: Array) -> int:
     """Fill the state with the points whose match can still improve, and count them."""
-    count, frame, clip, base, earliest, latest, time = 0, -1, 0, 0, 0, 0, 0
+    count, frame, clip, base, earliest, latest = 0, -1, 0, 0, 0, 0
     for i in range(first, last):
         if field[i, 3] == 0:
             continue
@@ -44,7 +43,7 @@ def _load(first: int, last: int, points: Array, field: Array, shape: Any, salt: 
         state[_EARLIEST, b], state[_LATEST, b], band = earliest, latest, 0
         for edge in SSD_BANDS:
             band += field[i, 3] >= edge
-        state[_BAND, b], state[_TIME, b] = band, time + space[2]
+        state[_BAND, b] = band
         for axis in range(3):
             state[_PLACE + axis, b], state[_MATCH + axis, b] = place[axis], field[np.uint64(i), axis]
             state[_LEAST + axis, b], state[_GREATEST + axis, b] = bounds[2 * axis], bounds[2 * axis + 1]
@@ -90,10 +89,9 @@ def _propose(
         ):
             slot = slots[np.uint64(state[_PLACE, b] + dt[b]), y, x]
         if slot >= 0:
-            j, (down, across) = np.uint64(slot), phase(state[_TIME, b] + dt[b], shift)
+            j = np.uint64(slot)
             m[b] += field[j, 0]
-            v[b] += field[j, 1] + state[_PLACE + 1, b] - (row << shift) - down
-            u[b] += field[j, 2] + state[_PLACE + 2, b] - (column << shift) - across
+            v[b], u[b] = v[b] + field[j, 1] - (dy[b] << shift), u[b] + field[j, 2] - (dx[b] << shift)
         else:
             m[b], v[b], u[b] = state[_MATCH, b], state[_MATCH + 1, b], state[_MATCH + 2, b]
 

@@ -13,7 +13,7 @@ from ...schedule import GROUP, Round, device_table
 from ..compiling import helper, kernel
 from ..runtime import Array, array, count_below, divide, empty, run, unravel
 from ..vectors.simd import flat, ssd_9x9
-from .lattice import cell_of, phase
+from .lattice import cell_of
 from .patch_index import mix, patch_offset
 from .patchmatch import as_numbers, confine, limits, shake, volume_ssd
 
@@ -54,7 +54,7 @@ def _list_offers(
     height, width, dt, dy, dx = shape[1] - 8, shape[2] - 12, move[0], move[1], move[2]
     later, frames, rows, columns = move[4], move[5], move[6], move[7]
     count, frame, clip, base, allowed = 0, -(1 << 40), 0, 0, False
-    shift, down, across = space[5], 0, 0
+    shift = space[5]
     tall, wide = ((height - 1) >> shift) + 1, ((width - 1) >> shift) + 1
     for k in range(len(sources) // 6):
         n, row, cell = sources[6 * k] - dt, (sources[6 * k + 1] >> shift) - dy, (sources[6 * k + 2] >> shift) - dx
@@ -63,15 +63,13 @@ def _list_offers(
             together = (time + dt + space[2]) // GROUP == (time + space[2]) // GROUP
             allowed = dt == 0 or (not space[3] and n >= 0 and 0 <= time + dt < space[0] and together)
             allowed, base = allowed and n * tall * wide < len(slots), mix(salt + time + space[2])
-            down, across = phase(time + space[2], shift)
         if not (allowed & (np.uint64(row) < np.uint64(tall)) & (np.uint64(cell) < np.uint64(wide))):
             continue
         own = np.uint64(slots[np.uint64((n * tall + row) * wide + cell)] - start)
         if own >= np.uint64(stop - start):
             continue
-        _, y, x = place = n, (row << shift) + down, (cell << shift) + across
-        m = sources[6 * k + 3] + later
-        v, u = sources[6 * k + 4] - sources[6 * k + 1] + y, sources[6 * k + 5] - sources[6 * k + 2] + x
+        _, y, x = place = n, sources[6 * k + 1] - (dy << shift), sources[6 * k + 2] - (dx << shift)
+        m, v, u = sources[6 * k + 3] + later, sources[6 * k + 4] - (dy << shift), sources[6 * k + 5] - (dx << shift)
         if frames or rows or columns:
             bits = mix(mix(base + y * width + x) + 2 * number)
             m, v, u = m + shake(bits >> 20, frames), v + shake(bits, rows), u + shake(bits >> 10, columns)

@@ -4,7 +4,7 @@ import torch
 import triton.language as tl
 from torch import Tensor
 
-from ...gradients import differentiable, luma_backward
+from ...gradients import differentiable
 from ..runtime import Pointer, items, kernel, launch, mirror, reals, unravel
 
 
@@ -32,6 +32,18 @@ def _luma(
     tl.store(out + at, tl.where(inside, luma, tl.load(background + at, mask=~inside, other=0)), mask=real)
 
 
+@kernel
+def _luma_backward(
+    count: tl.int64, upstream: Pointer, factors: Pointer, hole: Pointer, out: Pointer, area: tl.int64,
+    composited: tl.int32, CHANNELS: tl.constexpr, BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    at, real = items(count, BLOCK)
+    slope = tl.load(upstream + at) * tl.load(hole + at, mask=real & (composited != 0), other=1)
+    for channel in tl.static_range(CHANNELS):
+        to = out + ((at // area) * (CHANNELS - 1) + channel) * area + at
+        tl.store(to, (slope * tl.load(factors + channel)).to(out.dtype.element_ty), mask=real)
+
+
 def _behind(hole: Tensor | None, background: Tensor | None, out: Tensor) -> tuple[Tensor, Tensor, int]:
     if hole is None or background is None:
         return out.view(torch.uint8), out, 0
@@ -54,7 +66,7 @@ def to_luma(
         launch(
             _luma,
             out.numel(),
-            1024,
+            512,
             _readable(frames),
             scale,
             *behind,
@@ -65,7 +77,27 @@ def to_luma(
         )
         return out
 
-    return differentiable(forward, lambda up, _, frames: [luma_backward(up, frames, high - low, hole)], frames)
+    def backward(upstream: Tensor, _: object, frames: Tensor) -> list[Tensor]:
+        out, (_, channels, height, width) = frames.new_empty(frames.shape), frames.shape
+        factors = reals(
+            tuple(one / (high - low) for one in ((0.299, 0.587, 0.114) if channels == 3 else (1,))), dtype, out.device
+        )
+        inside, _, composited = _behind(hole, background, upstream := upstream.contiguous())
+        launch(
+            _luma_backward,
+            upstream.numel(),
+            512,
+            upstream,
+            factors,
+            inside,
+            out,
+            height * width,
+            composited,
+            CHANNELS=channels,
+        )
+        return [out]
+
+    return differentiable(forward, backward, frames)
 
 
 @kernel
@@ -97,6 +129,6 @@ def to_pixels(
         (low, 255 / (high - low)), torch.float64 if frames.dtype == torch.float64 else torch.float32, frames.device
     )
     launch(
-        _pixels, out.numel(), 1024, _readable(frames), scale, *behind, out, height, width, composited, CHANNELS=channels
+        _pixels, out.numel(), 512, _readable(frames), scale, *behind, out, height, width, composited, CHANNELS=channels
     )
     return out

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
@@ -60,7 +61,16 @@ def _patches(
         tl.atomic_add(gradient + (here if SIGN == 1 else there), slope * upstream / 81, mask=wanted, sem="relaxed")
 
 
+def _must_repeat(*inputs: Tensor) -> bool:
+    """These gradients add atomically, in no fixed order. The tensor path has a deterministic form."""
+    learning = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs)
+    return learning and torch.are_deterministic_algorithms_enabled()
+
+
 def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, distance: str) -> Tensor:
+    if _must_repeat(a, b):
+        return NotImplemented
+
     def run(a: Tensor, b: Tensor, values: Tensor, gradient: Tensor, sign: int) -> None:
         inputs = (tensor.contiguous() for tensor in (a, b, points, points if field is None else field))
         floors, sizes = reals((0.01**2, 0.03**2), a.dtype, a.device), (*a.shape[1:], *b.shape[1:])
@@ -132,6 +142,9 @@ def _volumes(
 
 
 def volume_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor) -> Tensor:
+    if _must_repeat(a):
+        return NotImplemented
+
     def run(a: Tensor, values: Tensor, gradient: Tensor, backward: bool) -> Tensor:
         inputs, sizes = (
             (tensor.contiguous() for tensor in (a, b, points, field)),

@@ -1,11 +1,17 @@
 """One step down the pyramid."""
 
+import functools
+
+import numpy as np
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from ...gradients import differentiable
-from ..runtime import Block, Pointer, items, kernel, launch, mirror, unravel
+from ..runtime import THREADS, Block, Pointer, clamp, items, kernel, launch, mirror, unravel
+
+_TAPS = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 
 
 @triton.jit
@@ -13,41 +19,76 @@ def _tap(number: Block) -> Block:
     return 6 - 2 * ((number == 1) + (number == 3)) - 5 * ((number == 0) + (number == 4))
 
 
+@functools.cache
+def folded_taps(taps: tuple[float, ...], step: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    """A mirrored filter turned round, so that its gradient gathers and needs no atomics.
+
+    Row ``p`` holds what input ``p`` gives to the outputs round ``p // step``. Only the borders' rows differ.
+    """
+    radius, period = len(taps) // 2, max(2 * size - 2, 1)
+    table, outputs = np.zeros((size, 2 * (radius // step) + 1)), np.arange(-(-size // step))
+    for number, tap in enumerate(taps):
+        inputs = np.abs(outputs * step + number - radius) % period
+        inputs = np.where(inputs >= size, period - inputs, inputs)
+        table[inputs, outputs - inputs // step + radius // step] += tap
+    return torch.from_numpy(table).to(device, dtype)
+
+
+def halving_taps(planes: Tensor) -> list[Tensor]:
+    return [folded_taps(_TAPS, 2, size, planes.dtype, planes.device) for size in planes.shape[1:]]
+
+
+@triton.jit
+def gathered_up(
+    coarse: Pointer, row_taps: Pointer, column_taps: Pointer, n: Block, y: Block, x: Block, height: Block, width: Block
+) -> Block:
+    """The gradient that a pixel gets from the level above it."""
+    rows, columns, total = (height + 1) // 2, (width + 1) // 2, tl.zeros(x.shape, coarse.dtype.element_ty)
+    for j in tl.static_range(3):
+        row, weight = coarse + (n * rows + clamp(y // 2 + j - 1, 0, rows - 1)) * columns, tl.load(row_taps + 3 * y + j)
+        for i in tl.static_range(3):
+            total += weight * tl.load(column_taps + 3 * x + i) * tl.load(row + clamp(x // 2 + i - 1, 0, columns - 1))
+    return total
+
+
 @kernel
 def _down(
-    count: tl.int64, planes: Pointer, halved: Pointer, height: tl.int32, width: tl.int32, BACKWARD: tl.constexpr,
-    BLOCK: tl.constexpr,
-) -> None:  # fmt: skip
-    """Backward, ``halved`` holds the upstream gradient, and ``planes`` receives the result."""
+    count: tl.int64, planes: Pointer, out: Pointer, height: tl.int32, width: tl.int32, BLOCK: tl.constexpr
+) -> None:
     at, real = items(count, BLOCK)
     n, y, x = unravel(at, (height + 1) // 2, (width + 1) // 2)
-    total = tl.load(halved + at) / 256 if BACKWARD else tl.zeros([BLOCK], halved.dtype.element_ty)
+    total = tl.zeros([BLOCK], out.dtype.element_ty)
     for j in tl.static_range(5):
         row = planes + (n * height + mirror(2 * y + j - 2, height)) * width
         for i in tl.static_range(5):
-            source = row + mirror(2 * x + i - 2, width)
-            if BACKWARD:
-                tl.atomic_add(source, total * (_tap(j) * _tap(i)), mask=real & (total != 0), sem="relaxed")
-            else:
-                total += tl.load(source) * (_tap(j) * _tap(i))
-    if not BACKWARD:
-        tl.store(halved + at, total / 256, mask=real)
+            total += tl.load(row + mirror(2 * x + i - 2, width)) * (_tap(j) * _tap(i))
+    tl.store(out + at, total / 256, mask=real)
+
+
+@kernel
+def _up(
+    count: tl.int64, coarse: Pointer, row_taps: Pointer, column_taps: Pointer, out: Pointer, height: tl.int32,
+    width: tl.int32, BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    at, real = items(count, BLOCK)
+    n, y, x = unravel(at, height, width)
+    tl.store(out + at, gathered_up(coarse, row_taps, column_taps, n, y, x, height, width), mask=real)
+
+
+def halved(planes: Tensor) -> Tensor:
+    count, height, width = planes.shape
+    out = planes.new_empty((count, (height + 1) // 2, (width + 1) // 2))
+    launch(_down, out.numel(), THREADS, planes.contiguous(), out, height, width)
+    return out
 
 
 def pyr_down(planes: Tensor) -> Tensor:
-    count, height, width = planes.shape
-
-    def forward(planes: Tensor) -> Tensor:
-        out = planes.new_empty((count, (height + 1) // 2, (width + 1) // 2))
-        launch(_down, out.numel(), 512, planes.contiguous(), out, height, width, BACKWARD=False)
-        return out
-
     def backward(upstream: Tensor, _: object, planes: Tensor) -> list[Tensor]:
-        out = planes.new_zeros(planes.shape)
-        launch(_down, upstream.numel(), 512, out, upstream.contiguous(), height, width, BACKWARD=True)
+        out = planes.new_empty(planes.shape)
+        launch(_up, out.numel(), THREADS, upstream.contiguous(), *halving_taps(out), out, *out.shape[1:])
         return [out]
 
-    return differentiable(forward, backward, planes)
+    return differentiable(halved, backward, planes)
 
 
 @kernel
@@ -69,5 +110,5 @@ def _down_pixels(
 def pyr_down_pixels(pixels: Tensor) -> Tensor:
     height, width = pixels.shape[1] - 8, pixels.shape[2] - 12
     out = pixels.new_empty((len(pixels), (height + 1) // 2 + 8, (width + 1) // 2 + 12, 3))
-    launch(_down_pixels, out.numel(), 512, pixels.contiguous(), out, height, width)
+    launch(_down_pixels, out.numel(), THREADS, pixels.contiguous(), out, height, width)
     return out

@@ -1,0 +1,1 @@
+"""ERQA's steps."""

@@ -1,0 +1,101 @@
+"""The lattice, and the field that PatchMatch starts from."""
+
+from typing import Any
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from ... import schedule
+from ..runtime import THREADS, Block, Pointer, bytes_of, clamp, items, kernel, launch, unravel
+from .words import improve, load_match, own_patch, store_match
+
+UNMATCHED, GROUP = tl.constexpr(1 << 30), tl.constexpr(schedule.GROUP)
+
+
+@triton.jit
+def phase(time: Block, shift: Block) -> Block:
+    last, group = (1 << shift) - 1, time // GROUP
+    return (group + 1) & last, (3 * group + (group >> shift) + 1) & last
+
+
+@triton.jit
+def cells(size: Block, shift: Block) -> Block:
+    return ((size - 1) >> shift) + 1
+
+
+@triton.jit
+def place_of(points: Pointer, at: Block, height: Block, width: Block) -> Block:
+    n, y, x = unravel(tl.load(points + at), height, width)
+    return n.to(tl.int32), y, x
+
+
+@triton.jit
+def confine(match: Block, place: Block, sizes: Block, radius: Block) -> Block:
+    start, reach = place[0] // sizes[2] * sizes[3], tl.where(radius > 0, radius, 1 << 28)
+    m = tl.where(radius > 0, tl.maximum(place[0] - 1, 0), clamp(match[0], start, start + sizes[3] - 1))
+    v = clamp(clamp(match[1], place[1] - reach, place[1] + reach), 0, sizes[0] - 1)
+    return m, v, clamp(clamp(match[2], place[2] - reach, place[2] + reach), 0, sizes[1] - 1)
+
+
+@kernel
+def _slots(
+    count: tl.int64, points: Pointer, out: Pointer, height: tl.int32, width: tl.int32, shift: tl.int32,
+    BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    at, real = items(count, BLOCK)
+    n, y, x = unravel(tl.load(points + at), height, width)
+    tl.store(out + (n * cells(height, shift) + (y >> shift)) * cells(width, shift) + (x >> shift), at, mask=real)
+
+
+def slot_map(points: Tensor, shape: tuple[int, int, int], shift: int) -> Tensor:
+    out = points.new_full((shape[0], *(((side - 1) >> shift) + 1 for side in shape[1:])), -1, dtype=torch.int32)
+    launch(_slots, len(points), 256, points.contiguous(), out, *shape[1:], shift)
+    return out
+
+
+@kernel
+def _start(
+    count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, slots: Pointer, known: Pointer,
+    follows: Pointer, out: Pointer, height: tl.int32, width: tl.int32, length: tl.int32, reference_length: tl.int32,
+    first: tl.int32, radius: tl.int32, rows: tl.int32, columns: tl.int32, shift: tl.int32, up: tl.int32,
+    turns: tl.int32, CHANNELS: tl.constexpr, VOLUME: tl.constexpr, BLOCK: tl.constexpr,
+) -> None:  # fmt: skip
+    at, real = items(count, BLOCK)
+    place, sizes = place_of(points, at, height, width), (height, width, length, reference_length)
+    n, y, x = place
+    own, time = own_patch(query, n, y, x, height, width, VOLUME), n % length + first
+    still = (radius > 0) & (tl.load(follows + n, mask=real & (radius > 0), other=1) == 0)
+    best = tl.where(still, n, -1), y, x, tl.where(still, 0, UNMATCHED)
+    for turn in range(-1, turns):
+        down, across = phase(time, shift)
+        row = clamp((((y >> up) - down) >> shift) + (turn >> 1), 0, rows - 1)
+        column = clamp((((x >> up) - across) >> shift) + (turn & 1), 0, columns - 1)
+        slot = tl.load(slots + (n.to(tl.int64) * rows + row) * columns + column, mask=real & (turn >= 0), other=-1)
+        m, v, u, _ = load_match(known, slot, slot >= 0)
+        m = tl.where(slot >= 0, m, n // length * reference_length + time)
+        v = y + tl.where(slot >= 0, (v - (row << shift) - down) << up, 0)
+        u = x + tl.where(slot >= 0, (u - (column << shift) - across) << up, 0)
+        match = confine((m, v, u), place, sizes, radius)
+        best = improve(own, query, reference, place, match, sizes, real, best, CHANNELS, VOLUME)
+    store_match(out, at, best, real)
+
+
+def patch_kind(query: Tensor, space: Any) -> dict[str, Any]:
+    return {"CHANNELS": query.shape[3], "VOLUME": space.volume}
+
+
+def frame_size(pixels: Tensor) -> tuple[int, int]:
+    return pixels.shape[1] - 8, pixels.shape[2] - 12
+
+
+def start_field(
+    query: Tensor, reference: Tensor, points: Tensor, known: Any, up: int, follows: Tensor, space: Any
+) -> Tensor:
+    out = points.new_empty((len(points), 4), dtype=torch.int32)
+    slots, field, shift = (out[None], out, 0) if known is None else known
+    tensors = *(one.contiguous() for one in (query, reference, points, slots, field)), bytes_of(follows), out
+    sizes = *frame_size(query), *space[:4], *slots.shape[1:], shift, up, 0 if known is None else 4 if shift else 1
+    launch(_start, len(points), THREADS, *tensors, *sizes, **patch_kind(query, space))
+    return out

@@ -1,0 +1,89 @@
+"""Losses as custom ops, which ``torch.compile(fullgraph=True)`` can put in its graph.
+
+Clips are independent, so the forward pass makes each one's gradient, and the backward pass only scales it.
+"""
+
+import dataclasses
+import functools
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..catalog import METRICS
+from ..engine.inputs import resolve_layout
+from ..engine.job import Target, make_job
+from ..engine.run import run_losses
+from ..functional.options import Settings
+from ..functional.scoring import families_of
+
+_PLAIN = ("data_range", "layout", "composite", "weights", "search", "seed", "backend", "validate_args", "memory_budget")
+
+
+def clip_losses(preds: Tensor, target: Target, mask: Tensor, mix: Mapping[str, float], settings: Settings) -> Tensor:
+    losses = run_losses(make_job(preds, target, mask, settings, allow_nan=True), families_of(mix))
+    return functools.reduce(torch.add, [loss if mix[name] == 1 else mix[name] * loss for name, loss in losses.items()])
+
+
+def recipe_of(mix: Mapping[str, float], settings: Settings) -> tuple[str, bool] | None:
+    """The loss as text and whether it ever waits for the device, or None if it holds more than plain values."""
+    others = (field for field in dataclasses.fields(settings) if field.name not in _PLAIN)
+    if any(getattr(settings, field.name) is not field.default and field.name != "erqa" for field in others):
+        return None
+    values = {name: getattr(settings, name) for name in _PLAIN}
+    dense = all(METRICS[name].family == "aligned" for name in mix) and settings.backend != "torch"
+    return json.dumps([mix, values], default=lambda value: value.tolist()), settings.validate_args or not dense
+
+
+@functools.cache
+def _read(recipe: str) -> tuple[dict[str, float], Settings]:
+    mix, values = json.loads(recipe)
+    return mix, Settings.of(values | {"weights": values["weights"] or None})
+
+
+def _loss_and_gradient(
+    preds: Tensor, target: Tensor, mask: Tensor, recipe: str, learning: bool
+) -> tuple[Tensor, Tensor]:
+    # Leaving inference mode lets autograd back in below the dispatcher.
+    with torch.inference_mode(False), torch.set_grad_enabled(learning):
+        losses = clip_losses(leaf := preds.detach().requires_grad_(learning), target, mask, *_read(recipe))
+        gradient = torch.autograd.grad(losses.sum(), leaf)[0] if learning else preds.new_empty(0)
+    return losses.detach(), gradient.contiguous()
+
+
+def _clip_shape(preds: Tensor, recipe: str) -> list[int]:
+    """The shape of ``preds`` with every axis but the batch's made 1."""
+    layout = resolve_layout(_read(recipe)[1].layout, "preds", preds.shape)
+    return [size if axis == "B" else 1 for axis, size in zip(layout, preds.shape, strict=True)]
+
+
+def _fake(preds: Tensor, target: Tensor, mask: Tensor, recipe: str, learning: bool) -> tuple[Tensor, Tensor]:
+    dtype = torch.float64 if torch.float64 in (preds.dtype, target.dtype) else torch.float32
+    losses = preds.new_empty(_clip_shape(preds, recipe), dtype=dtype).flatten()
+    return losses, preds.new_empty(preds.shape if learning else 0)
+
+
+def _remember(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, Tensor]) -> None:
+    ctx.save_for_backward(output[1])
+    ctx.recipe = inputs[3]
+
+
+def _backward(ctx: Any, upstream: Tensor, _: Tensor) -> tuple[Tensor | None, ...]:
+    (gradient,) = ctx.saved_tensors
+    return (gradient * upstream.reshape(_clip_shape(gradient, ctx.recipe))).to(gradient.dtype), None, None, None, None
+
+
+def _register(name: str, **options: Any) -> Callable[..., tuple[Tensor, Tensor]]:
+    op = torch.library.custom_op(f"torchmetrics_inpaint::{name}", _loss_and_gradient, mutates_args=(), **options)
+    op.register_fake(_fake)
+    op.register_autograd(_backward, setup_context=_remember)
+    return op
+
+
+aligned_loss = _register("aligned_loss")
+# Searches and validation wait for the device, which a CUDA graph cannot hold.
+waiting_loss = _register(
+    "waiting_loss", **{"tags": (torch.Tag.cudagraph_unsafe,)} if hasattr(torch.Tag, "cudagraph_unsafe") else {}
+)
