@@ -43,10 +43,25 @@ def _stripes(frame: Tensor, generator: np.random.Generator) -> Tensor:
     )
 
 
+def reframed(shot: Tensor, generator: np.random.Generator) -> Tensor:
+    """Two parts of one scene, one after the other: a cut across which light and colours stay alike."""
+    height, width = shot.shape[2:]
+    top = int(generator.integers(height // 3))
+    return torch.cat([shot[:6, :, top:, : width // 2], shot[-6:, :, top:, -(width // 2) :].flip(3)])
+
+
+def with_bars(clip: Tensor, number: int) -> Tensor:
+    height, width = clip.shape[2:]
+    return F.pad(clip, (0, 0, height // 6, height // 6) if number % 2 else (width // 2, width // 2, 0, 0))
+
+
 def damaged(
-    shots: Sequence[Tensor], photos: Sequence[Tensor], clips: int, seed: int
+    shots: Sequence[Tensor], photos: Sequence[Tensor], clips: int, seed: int, alike: bool = False
 ) -> Iterator[tuple[Tensor, list[str]]]:
-    """Clips of six shots each, half of them pans over photos, and each frame's label: "good" or a kind of fault."""
+    """Clips of six shots each, half of them pans over photos, and each frame's label: "good" or a kind of fault.
+
+    With ``alike``, each clip has only cuts, and every other one is between two parts of the same scene.
+    """
     generator = np.random.default_rng(seed)
     for _ in range(clips):
         size, frames, labels = _SIZES[generator.integers(len(_SIZES))], [], []
@@ -57,11 +72,13 @@ def damaged(
             else:
                 whole = shots[real[number // 2 % len(shots)]][:: generator.choice([1, 1, 2])]
                 part = whole[generator.integers(max(len(whole) - 12, 1)) :][:12]
+            part = reframed(part, generator) if alike else part
             part, kinds = F.interpolate(part.float(), size, mode="bilinear", antialias=True), ["good"] * len(part)
             kinds[0] = "cut" if number else "good"
             kind, first = str(generator.choice(["noise", "noise-like", "stripes"])), int(generator.integers(3, 7))
             stripes = _stripes(part[0], generator)
-            for at in range(first, first + generator.integers(1, 4)):
+            kinds[6] = "cut" if alike else "good"
+            for at in range(first, first + generator.integers(1, 4) * (not alike)):
                 part[at], kinds[at] = stripes if kind == "stripes" else _noise(part[at], kind, generator), kind
             frames.append(part.clamp(0, 255).round().byte())
             labels += kinds

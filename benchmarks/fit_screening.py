@@ -1,5 +1,6 @@
 """Fit the shipped screening region, and test it on footage that the fit never saw."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from torchmetrics_inpaint.io.atomic import write_json
 from torchmetrics_inpaint.report.plots import plot_screening_fit
 from torchmetrics_inpaint.screening.fit import grid_curve
 
-from .damaged_footage import BIKES_CUTS, damaged
+from .damaged_footage import BIKES_CUTS, damaged, with_bars
 from .footage import decode, video_file
 from .photos import photos
 
@@ -36,19 +37,26 @@ def main(write: bool, clips: Sequence[Path], plot: Path | None) -> None:
     stills, bikes = list(photos().values()), decode(video_file("bikes.mp4"))
     seen = [decode(video_file("bigbuckbunny.mp4"), size=(640, 360)), decode(video_file("carphone_pristine.mp4"))]
     unseen = [*bikes.tensor_split(BIKES_CUTS)[:5], *(decode(clip, 300, (640, 360)) for clip in clips)]
-    values, kinds = _measured((frames[:48], labels[:48]) for frames, labels in damaged(seen, stills[::2], 60, seed=0))
-    test_values, test_kinds = _measured(damaged(unseen, stills[1::2], 60, seed=1))
+    fitted = itertools.chain(damaged(seen, stills[::2], 60, seed=0), damaged(seen, stills[::2], 20, seed=2, alike=True))
+    values, kinds = _measured((frames[:48], labels[:48]) for frames, labels in fitted)
     regions = {shape: screening.fit_region(values, kinds != "good", shape) for shape in ("box", "plane", "ellipsoid")}
-    rows = [
-        (
-            shape,
-            *(f"{region.is_bad(test_values)[test_kinds == kind].mean():.2%}" for kind in KINDS),
-            screening.find_cuts(bikes, region=region),
+    forms = {"as it is": lambda clip, _: clip, "with bars": with_bars, "a quarter as bright": lambda clip, _: clip // 4}
+    tests = {
+        name: _measured(
+            (change(frames, n), labels) for n, (frames, labels) in enumerate(damaged(unseen, stills[1::2], 60, seed=1))
         )
+        for name, change in forms.items()
+    }
+    tests["similar shots"] = _measured(damaged(unseen, stills[1::2], 20, seed=3, alike=True))
+    rows = [
+        (shape, name, *(f"{called[labels == kind].mean():.2%}" if kind in labels else "" for kind in KINDS))
         for shape, region in regions.items()
+        for name, (statistics, labels) in tests.items()
+        for called in [region.is_bad(statistics)]
     ]
     print(f"Share called bad, on unseen footage. Fitted to {len(kinds)} frames.")
-    print_table(("Region", *(f"{kind} ({np.sum(test_kinds == kind)})" for kind in KINDS), "Cuts in bikes.mp4"), rows)
+    print_table(("Region", "Footage", *KINDS), rows, left=(0, 1))
+    print("Cuts in bikes.mp4:", screening.find_cuts(bikes, region=regions[SHAPE]))
     curves = {shape: screening.efficiency_curve(values, kinds != "good", shape) for shape in regions}
     curves["box, by grid search"] = grid_curve(values, kinds != "good")
     cells = [

@@ -115,7 +115,10 @@ def compiled(variant: tuple[Any, dict[str, str], dict[str, Any]], capability: in
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         Path(file.name).write_bytes(binary.asm["cubin"])
         text = subprocess.check_output(
-            [tools, "-res-usage", "-sass", file.name], text=True, env={"PATH": str(tools.parent)}
+            [tools, "-res-usage", "-sass", file.name],
+            text=True,
+            env={"PATH": str(tools.parent)},
+            stderr=subprocess.DEVNULL,
         )
     jumps = re.findall(r"/\*([0-9a-f]{4,})\*/[^;]*\bBRA\b[^;]*0x([0-9a-f]+)", text)
     registers, stack = (int(re.findall(rf"{name}:(\d+)", text)[0]) for name in ("REG", "STACK"))

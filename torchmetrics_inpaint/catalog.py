@@ -11,6 +11,7 @@ SEARCHES = ("fast", "default", "thorough", "exact")
 BACKENDS = ("auto", "torch", "numba", "triton")
 FLOWS = ("search", "motion", "raft")
 COLOURS = ("bt601", "bt709", "bt601-full", "bt709-full")
+CROPS = ("auto", "corner", "centre")
 FILLS = ("diffusion", "spectral", "motion", "exemplar", "interpolation")
 PSNR_CAP = 100.0
 
@@ -44,6 +45,10 @@ class MetricInfo:
     @property
     def multi_scale(self) -> bool:
         return self.name.startswith("ms_")
+
+    @property
+    def is_loss(self) -> bool:
+        return self.weights is not None
 
     @property
     def has_map(self) -> bool:

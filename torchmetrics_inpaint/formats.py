@@ -16,7 +16,7 @@ VERSIONS = {
     "comparison": 1,
     "clip_result": 1,
     "blind_model": 1,
-    "screening_model": 1,
+    "screening_model": 2,
     "study_key": 1,
     "study_votes": 1,
     "study_scores": 1,

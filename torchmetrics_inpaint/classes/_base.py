@@ -5,7 +5,7 @@ import inspect
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import torch
 from torch import Tensor
@@ -18,6 +18,7 @@ from ..engine.isolation import eager
 from ..engine.job import Target, make_job
 from ..engine.run import run
 from ..engine.settings import settings_line
+from ..errors import InputError
 from ..functional.options import Options, Settings
 from ..functional.scoring import families_of
 
@@ -122,6 +123,10 @@ class _ClipMean(Metric):
     def _counted(self, what: str) -> dict[str, int]:
         return dict(zip(self._names, self.counts[_COUNTS.index(what)].tolist(), strict=True))
 
+    def plot(self, val: Any = None, ax: Any = None) -> Any:
+        """Plot the present value, or a value or a list of values from ``compute`` or ``forward``."""
+        return self._plot(val, ax)
+
     @property
     def settings_line(self) -> str:
         """The settings as one line for a paper to quote."""
@@ -154,6 +159,35 @@ class SingleMetric(_ClipMean):
         return self._counted("capped")[self._names[0]]
 
 
+class _Member(Metric):
+    """One value of an ``InpaintingMetrics``, for loggers that want a metric whose result is a single tensor."""
+
+    def __init__(self, owner: "InpaintingMetrics", name: str) -> None:
+        super().__init__()
+        self._of = owner, name  # In a tuple, so that the owner does not become a submodule of its member.
+
+    def _wrap_compute(self, compute: Callable[[], Tensor]) -> Callable[[], Tensor]:  # type: ignore[override]
+        return compute  # The owner does the syncing.
+
+    @property
+    def _forward_cache(self) -> Tensor | None:
+        batch = self._of[0]._forward_cache
+        return batch and batch[self._of[1]]
+
+    @_forward_cache.setter
+    def _forward_cache(self, value: None) -> None:
+        pass
+
+    def update(self) -> None:
+        raise InputError("Update the InpaintingMetrics itself, which computes all its members in one pass.")
+
+    def compute(self) -> Tensor:
+        return self._of[0].compute()[self._of[1]]
+
+    def reset(self) -> None:
+        self._of[0].reset()
+
+
 class InpaintingMetrics(_ClipMean):
     """Several metrics from a single pass, as a dictionary. By default the headline four.
 
@@ -171,6 +205,19 @@ class InpaintingMetrics(_ClipMean):
 
     def __init__(self, metrics: str | Iterable[str] | None = None, **keywords: Any) -> None:
         super().__init__(resolve_metrics(metrics), keywords)
+        self._add_members()
+
+    def _add_members(self) -> None:
+        self._members = torch.nn.ModuleDict({name: _Member(self, name) for name in self._names})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_members" not in self._modules:  # Release 0.1.0 had none.
+            self._add_members()
+
+    def items(self) -> Iterable[tuple[str, Metric]]:
+        """A metric for each name, so that Lightning's ``self.log_dict(metrics)`` logs them all from the one pass."""
+        return cast(Iterable[tuple[str, Metric]], self._members.items())
 
     def compute(self) -> dict[str, Tensor]:
         return dict(zip(self._names, self._means(), strict=True))

@@ -13,6 +13,7 @@ from ._compare import compare
 from ._composite import composite
 from ._console import printable
 from ._demo import demo
+from ._doctor import doctor
 from ._erqa import erqa
 from ._fill import fill
 from ._interpolate import interpolate
@@ -41,7 +42,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, score, compare, reconstruct, composite, fill, erqa, blind, interpolate, screen, study],
+    commands=[demo, score, compare, reconstruct, composite, fill, erqa, blind, interpolate, screen, study, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="torchmetrics_inpaint")

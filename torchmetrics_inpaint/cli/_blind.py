@@ -69,7 +69,7 @@ def score_blind(preds: str, mask: str, picture: Path | None, as_json: bool, over
     if picture:
         check_frames_output(picture, case.length, overwrite)
     with (
-        frame_writer(picture, case.clips["preds"].source.rate, 18, overwrite)
+        frame_writer(picture, case.clips["preds"].playback, 18, overwrite)
         if picture
         else contextlib.nullcontext() as write
     ):

@@ -25,7 +25,7 @@ def whole(clip: "Clip") -> "Tensor":
 def write_frames(path: Path, frames: "Tensor", like: "Clip", overwrite: bool) -> None:
     from ..io.writers import frame_writer, to_depth
 
-    with frame_writer(path, like.source.rate, overwrite=overwrite) as write, progress("Writing", len(frames)) as tick:
+    with frame_writer(path, like.playback, overwrite=overwrite) as write, progress("Writing", len(frames)) as tick:
         for frame in frames:
             write(to_depth(frame, deep=True) if frame.is_floating_point() else frame)
             tick()

@@ -15,7 +15,7 @@ from ._console import note, print_json, print_table, progress, say
 if TYPE_CHECKING:
     from ..functional.options import Settings
     from ..io.clips import Reading
-    from ..io.layouts import Layout
+    from ..io.layout import Layout
 
 _NOTES_SHOWN = 8
 
@@ -26,6 +26,7 @@ layout_options = options.together(
     click.option(
         "--manifest", type=options.FILE, help="A CSV file of paths, in place of METHODS, --truth and --masks."
     ),
+    click.option("--as", "pictures", type=click.Choice(["clip", "images"]), help="What roots of loose pictures hold."),
 )
 
 
@@ -45,7 +46,7 @@ def layout_of(given: options.Given) -> tuple["Layout", list[Path]]:
     if len(methods) < len(given["methods"]) or "" in methods:
         raise InputError("Each method needs a name of its own. Write them as NAME=PATH.")
     roots = [Path(path) for path in (given["truth"], given["masks"], given["manifest"], *methods.values()) if path]
-    return as_layout(given["truth"], given["masks"], methods, given["manifest"]), roots
+    return as_layout(given["truth"], given["masks"], methods, given["manifest"], given["pictures"]), roots
 
 
 def describe_failures(failures: Sequence[dict[str, Any]]) -> list[str]:
@@ -69,13 +70,19 @@ def compare_with_progress(
         def begin(plan: Any, tasks: Sequence[Any]) -> Any:
             early.extend(plan.failures)
             if first:
+                note([str(layout)], "Layout")
                 note(plan.notes)
                 note(describe_failures(early), "Cannot score")
             return stack.enter_context(
                 progress("Scoring", sum(task.length * len(task.results) for task in tasks), first)
             )
 
-        comparison, reused = run_comparison(layout, metrics, settings, reading, out, begin, also_read, per_level)
+        try:
+            comparison, reused = run_comparison(layout, metrics, settings, reading, out, begin, also_read, per_level)
+        except KeyboardInterrupt:
+            stack.close()
+            note([f"Finished clips are kept in {out}. Run the same command again, and it resumes."], "\nInterrupted")
+            raise click.exceptions.Exit(130) from None
     document = comparison.document
     if first:
         notes = list(
@@ -108,6 +115,26 @@ def print_leaderboard(document: dict[str, Any]) -> None:
     print_table(("Method", *heads), rows)
 
 
+def _list_pairs(layout: "Layout", reading: "Reading", as_json: bool) -> None:
+    from ..comparison.plan import make_plan
+
+    roots = ([] if layout.truth is None else [("truth", layout.truth)]) + [
+        ("mask", layout.masks),
+        *layout.methods.items(),
+    ]
+    rows = [[clip, *(str(found.get(clip, "missing")) for _, found in roots)] for clip in layout.clips]
+    heads = ["clip", *(name for name, _ in roots)]
+    note([str(layout)], "Layout")
+    if as_json:
+        print_json({"layout": str(layout), "columns": heads, "rows": rows})
+    else:
+        print_table(heads, rows, left=range(len(heads)))
+    note((plan := make_plan(layout, reading)).notes)
+    note(describe_failures(plan.failures), "Cannot score")
+    if plan.failures:
+        raise click.ClickException(f"{len({one['clip'] for one in plan.failures})} clips would be left out; see above.")
+
+
 @click.command(epilog=options.METRIC_LIST)
 @layout_options
 @click.option(
@@ -119,6 +146,7 @@ def print_leaderboard(document: dict[str, Any]) -> None:
     help="The folder for results. Run again to resume.",
 )
 @click.option("--per-level", is_flag=True, help="Also compute the levels of weight zero, for `study fit`.")
+@click.option("--dry-run", is_flag=True, help="List which files would be paired, and score nothing.")
 @options.json_option
 @options.together(options.mask_options, options.polarity_option, options.frame_options, options.metric_options)
 def compare(out: Path, as_json: bool, **given: Any) -> None:
@@ -131,7 +159,11 @@ def compare(out: Path, as_json: bool, **given: Any) -> None:
     \b
       inpaint-metrics compare --truth JPEGImages --masks test_masks ours=out/ours out/e2fgvi
     """
+    from ..report.tables import capped_frames
+
     (layout, roots), reading = layout_of(given), options.reading_of(given)
+    if given["dry_run"]:
+        return _list_pairs(layout, reading, as_json)
     document = compare_with_progress(
         layout,
         given["metrics"],
@@ -149,6 +181,8 @@ def compare(out: Path, as_json: bool, **given: Any) -> None:
         print_leaderboard(document)
         left_out = f", without {len(document['left_out'])} that not every method has" * bool(document["left_out"])
         say(f"\nClips in each mean: {len(document['clips'])}{left_out}. < is the best; * beats all others at p < 0.05.")
+        for line in capped_frames(document):
+            say(line)
         if document["hole_share"] is not None:
             say(f"The hole is {document['hole_share']:.1%} of the frame.")
         say(f"Settings: {document['settings_line']}\nReport: {out / 'report.html'}")

@@ -28,7 +28,9 @@ def _rgba(source: "Source") -> "Tensor":
 
     frames: list[Any] = []
     for picture in source.pictures():
-        values = picture.values if picture.palette is None else picture.palette[picture.values[..., 0]]
+        values = picture.colours
+        if frames and values.shape[2] == 3:  # An animation drops the alpha of a frame that is opaque.
+            values = np.dstack([values, np.full_like(values[..., 0], np.iinfo(values.dtype).max)])
         if values.shape[2] not in (2, 4):
             raise InputError(f"{picture.origin} has no alpha channel. Give an RGBA foreground, or use --mask.")
         if frames and frames[0].shape[:2] != values.shape[:2]:

@@ -51,7 +51,7 @@ def erqa(
         replace(options.reading_of(given), check_polarity=False),
     )
     case = read_case({"preds": preds, "target": target, "mask": mask}, reading)
-    (width, height), rate = case.clips["target"].store.size, case.clips["target"].source.rate
+    (width, height), rate = case.clips["target"].store.size, case.clips["target"].playback
     protect(case.files, picture)
     if picture:
         check_frames_output(picture, case.length, overwrite)

@@ -82,7 +82,7 @@ def _evaluate(video: "TimedVideo", as_json: bool, *how: Any) -> None:
     "--rate",
     metavar="FPS",
     callback=options.parsed(_rate, "a frame rate"),
-    help="The rate of an input that has none. [default: 25]",
+    help="The rate of frames or a bare stream, which have no times. [default: the stream's, or 25]",
 )
 @click.option("--ignore-cuts", is_flag=True, help="Interpolate across cuts too.")
 @options.together(options.json_option, options.device_options)
@@ -91,20 +91,20 @@ def interpolate(video: str, out: Path | None, evaluate: bool, field: Path | None
     from ..io.atomic import protect
     from ..io.open import open_source
     from ..io.retiming import TimedVideo, doubled_writer
-    from ..io.writers import frame_writer
+    from ..io.writers import Playback, frame_writer
     from ..motion.video import doubled
 
     if evaluate == (out is not None) or evaluate and field:
         raise InputError("Give either OUT, with --field if you like, or --evaluate.")
     source, how = open_source(video, "target"), (given["form"], options.device_of(given), given["backend"])
-    timed = TimedVideo(source, None if source.rate else given["rate"])
+    timed = TimedVideo(source, given["rate"])
     if out is None:
         return _evaluate(timed, as_json, *how)
     protect(source.files, out, field)
     count, cuts = 0, []
     with contextlib.ExitStack() as stack:
         write = stack.enter_context(doubled_writer(out, timed, given["lossless"]))
-        draw = field and stack.enter_context(frame_writer(field, timed.rate, viewing=18))
+        draw = field and stack.enter_context(frame_writer(field, Playback(timed.rate, source.aspect), viewing=18))
         tick = stack.enter_context(progress("Interpolating", source.count and 2 * source.count))
         for count, frame in enumerate(doubled(timed, *how, not given["ignore_cuts"]), 1):
             write(frame.planes, frame.time)

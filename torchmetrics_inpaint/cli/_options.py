@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..catalog import BACKENDS, COLOURS, FLOWS, GROUPS, METRICS, SEARCHES, resolve_metrics
+from ..catalog import BACKENDS, COLOURS, CROPS, FLOWS, GROUPS, METRICS, SEARCHES, resolve_metrics
 
 if TYPE_CHECKING:
     import torch
@@ -52,11 +52,13 @@ def _size(text: str) -> tuple[int, int] | str:
     return width, height
 
 
-def _frames(text: str) -> tuple[int, int | None] | str:
-    if text == "shortest":
+def _frames(text: str) -> tuple[int | None, ...] | str:
+    if text in ("shortest", "time"):
         return text
-    start, _, stop = text.rpartition(":")
-    return int(start or 0), int(stop) if stop else None
+    start, stop, *step = text.split(":") if ":" in text else ("", text)
+    if len(step) > 1:
+        raise ValueError
+    return int(start or 0), int(stop) if stop else None, *map(int, step)
 
 
 def _bytes(text: str) -> int:
@@ -106,9 +108,16 @@ frame_options = together(
     ),
     click.option(
         "--frames",
-        metavar="N|A:B|shortest",
-        callback=parsed(_frames, "N, START:STOP or shortest"),
-        help="Use only these frames of every input.",
+        metavar="N|A:B:S|shortest|time",
+        callback=parsed(_frames, "N, START:STOP, START:STOP:STEP, shortest or time"),
+        help="Use only these frames of every input, or pair them by time.",
+    ),
+    click.option(
+        "--crop",
+        type=click.Choice(CROPS),
+        is_flag=False,
+        flag_value="auto",
+        help="Cut every input to the smallest size, at whichever of corner and centre fits better.",
     ),
     click.option(
         "--colour",
@@ -133,6 +142,12 @@ mask_options = together(
         help="The labels that are hole. By default, all but 0.",
     ),
     click.option("--dilate", type=click.IntRange(0), default=0, help="Grow the hole this many times by a 3x3 cross."),
+    click.option(
+        "--mask-from", type=click.Choice(["alpha", "colour"]), help="Where the mask is, in a file that has both."
+    ),
+    click.option(
+        "--trust-mask", is_flag=True, help="Accept a mask that looks like a photograph, or covers everything."
+    ),
 )
 polarity_option = click.option("--no-polarity-check", is_flag=True, help="Accept a mask that looks inverted.")
 weights_option = click.option(
@@ -179,7 +194,18 @@ def reading_of(given: Given) -> "Reading":
 
     chosen = {
         key: given[key]
-        for key in ("hole", "ids", "dilate", "resize", "frames", "colour", "data_range")
+        for key in (
+            "hole",
+            "ids",
+            "dilate",
+            "resize",
+            "frames",
+            "colour",
+            "data_range",
+            "crop",
+            "mask_from",
+            "trust_mask",
+        )
         if given.get(key)
     }
     return Reading(**chosen, check_polarity=not given.get("no_polarity_check"))

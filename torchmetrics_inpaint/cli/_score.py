@@ -95,4 +95,4 @@ def score(
         gallery.add(preds, target, worst.previews())
         write_text(report, report_page(comparison_document({preds: {target: record}}, [target], names, used), gallery))
     if heatmap and heat:
-        heat.write(heatmap, case.clips["target"].source.rate)
+        heat.write(heatmap, case.clips["target"].playback)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _GOOD = ("good", "ok", "0", "no", "false")
 
 
-def measure(source: "Source", given: options.Given) -> "Array":
+def measure(source: "Source", given: options.Given, levelled: bool = True) -> "Array":
     import numpy as np
     import torch
 
@@ -29,7 +29,7 @@ def measure(source: "Source", given: options.Given) -> "Array":
 
     def batches() -> Iterator[torch.Tensor]:
         batch = []
-        for frame, low, high, _ in stream_frames(decoding_ahead(source), "target", options.reading_of(given), tick):
+        for frame, low, high, *_ in stream_frames(decoding_ahead(source), "target", options.reading_of(given), tick):
             batch.append(frame)
             if len(batch) == batch_length(*frame.shape[1:]):
                 yield to_bytes(torch.from_numpy(np.stack(batch)), low, high).to(device)
@@ -41,7 +41,7 @@ def measure(source: "Source", given: options.Given) -> "Array":
     torch.set_num_threads(max(1, threads - 1))  # The decoder needs a core of its own.
     try:
         with progress("Screening", source.count) as tick:
-            return np.concatenate(list(stream_statistics(batches(), given["backend"])))
+            return np.concatenate(list(stream_statistics(batches(), given["backend"], levelled)))
     finally:
         torch.set_num_threads(threads)
 
@@ -144,16 +144,20 @@ def screen(
 
     if (labels is None) != (save is None):
         raise InputError("--fit and --save go together.")
-    source, region = open_source(video, "target", given["colour"]), as_region(model)
+    source, region = open_source(video, "target", given["colour"], quick=True), as_region(model)
     protect([*source.files, *(path for path in (model, labels) if path)], plot, save)
     check_plot_path(plot)
     note(source.notes)
-    statistics = measure(source, given)
+    statistics = measure(source, given, region.levelled or labels is not None)
     if labels and save:
         return _fit(statistics, labels, save, plot, as_json, given)
     bad, first = bad_frames(statistics, region), given["frames"][0] if isinstance(given["frames"], tuple) else 0
     rows = [
-        {"frame": first + frame, "kind": kind, **dict(zip(STATISTICS, statistics[frame, :3].tolist(), strict=True))}
+        {
+            "frame": first + frame * options.reading_of(given).step,
+            "kind": kind,
+            **dict(zip(STATISTICS, statistics[frame, :3].tolist(), strict=True)),
+        }
         for frame, kind in bad
     ]
     if plot:

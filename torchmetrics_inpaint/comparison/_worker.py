@@ -51,6 +51,7 @@ class Worker:
         common += [
             self.per_level,
             self.reading.check_polarity,
+            self.reading.trust_mask,
             *(content_digest(source.files) for source in sources.values()),
         ]
         shared: dict[str, Clip] = {}
@@ -93,8 +94,8 @@ class Worker:
             share.reused += isinstance(outcome, dict)
             if isinstance(outcome, Case) and method is not None:
                 target = outcome.clips.get("target")
-                if target and truth != (clip, target.store.shape):
-                    truth, prepared = (clip, target.store.shape), PreparedTarget(target.video)
+                if target and truth != (clip, target.store.shape, target.store.view):
+                    truth, prepared = (clip, target.store.shape, target.store.view), PreparedTarget(target.video)
                 try:
                     outcome = self._score(outcome, prepared)
                 except InputError as error:

@@ -6,11 +6,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.clips import Reading
-from ..io.layouts import Layout
+from ..io.layout import Layout
 from ..io.open import open_source
+from ..io.pairing import Track, check_counts
 from ..io.source import Source
 
 Failure = dict[str, Any]
+_WORDS = {"preds": "result", "target": "truth", "mask": "mask"}
 
 
 def failure(clip: str, method: str | None, error: object) -> Failure:
@@ -51,23 +53,23 @@ class Plan:
 
 def _open(found: dict[str, Path], clip: str, role: str) -> Source:
     if clip not in found:
-        raise InputError(f"There is no {'result' if role == 'preds' else role} for this clip.")
+        raise InputError(f"There is no {_WORDS[role]} for this clip.")
     return open_source(found[clip], role)
 
 
 def _check_counts(source: Source, leading: Source, reading: Reading) -> None:
     """Only a listing is certain. A video's header can be wrong, so videos are counted as they are decoded."""
-    if reading.frames is None and len(source.files) > 1 and len(leading.files) > 1 and source.count != leading.count:
-        raise InputError(
-            f"The frame counts differ: {source.name} has {source.count}, {leading.name} has {leading.count}. "
-            "Pass --frames shortest or --frames N."
-        )
+    if len(source.files) > 1 and len(leading.files) > 1:
+        check_counts([Track.of(source), Track.of(leading)], reading)
 
 
 def _task(layout: Layout, clip: str, reading: Reading, failures: list[Failure]) -> Task:
     roles = {"mask": layout.masks} if layout.truth is None else {"target": layout.truth, "mask": layout.masks}
     shared = [_open(found, clip, role) for role, found in roles.items()]
     _check_counts(shared[-1], shared[0], reading)
+    both = {file.resolve() for file in shared[0].files} & {file.resolve() for file in shared[-1].files}
+    if len(shared) > 1 and any(file.suffix.lower() not in (".npz", ".safetensors") for file in both):
+        raise InputError(f"{min(both)} would be both the truth and the mask. Give the masks a root of their own.")
     results, length = {}, shared[0].count or 2
     for method, found in layout.methods.items():
         try:

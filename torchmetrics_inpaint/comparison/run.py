@@ -10,8 +10,9 @@ from ..errors import InputError
 from ..formats import PathLike
 from ..functional.options import Options, Settings
 from ..io.atomic import protect, write_json, write_text
-from ..io.clips import Reading
-from ..io.layouts import Layout, as_layout
+from ..io.clips import Frames, Reading
+from ..io.layout import Layout
+from ..io.layouts import as_layout
 from ..report.page import report_page
 from ..report.previews import Gallery
 from ..report.tables import clip_rows, frame_rows, latex_table, markdown_table
@@ -66,7 +67,7 @@ def run_comparison(
         plan.failures + [one for share in shares for one in share.failures], key=lambda one: clips.index(one["clip"])
     )
     document = comparison_document(
-        results, clips, names, settings.record(names) | reading.record(), failures, plan.notes
+        results, clips, names, settings.record(names) | reading.record(), failures, [f"Layout: {layout}", *plan.notes]
     )
     if out is not None and group.rank == 0:
         _write(out, document, Gallery.merged(share.gallery for share in shares))
@@ -86,9 +87,13 @@ def compare(
     ids: Sequence[int] = (),
     dilate: int = 0,
     resize: tuple[int, int] | str | None = None,
-    frames: tuple[int, int | None] | str | None = None,
+    frames: Frames = None,
     colour: str | None = None,
     check_polarity: bool = True,
+    crop: str | None = None,
+    mask_from: str | None = None,
+    trust_mask: bool = False,
+    pictures: str | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
     """Score several methods' results on a data set. Under ``torchrun``, the processes share the clips.
@@ -107,14 +112,19 @@ def compare(
         ids: The labels that are hole. By default, all but zero.
         dilate: Grow the hole this many times by a 3x3 cross.
         resize: A width and height for every input, or ``"target"`` or ``"preds"`` for that input's size.
-        frames: ``"shortest"``, or the first frame and the one after the last.
+        frames: ``"shortest"``, ``"time"``, or the first frame, the one after the last, and perhaps a step.
         colour: ``"bt601"``, ``"bt709"``, ``"bt601-full"`` or ``"bt709-full"``, in place of videos' own tags.
         check_polarity: Refuse a mask that looks inverted.
+        crop: Cut every input to the smallest size, at its ``"corner"``, its ``"centre"``, or ``"auto"``.
+        mask_from: ``"alpha"`` or ``"colour"``, in place of the guess.
+        trust_mask: Accept a mask that looks like a photograph, or makes the whole frame the hole.
+        pictures: Whether roots of loose pictures are one ``"clip"`` or separate ``"images"``, in place of the guess.
         options: The keywords of ``evaluate``. ``data_range`` applies to files of floats.
     """
     settings = Settings.of(options)
     size = resize if resize is None or isinstance(resize, str) else (resize[0], resize[1])
     reading = Reading(hole, tuple(ids), dilate, size, frames, colour, settings.data_range, check_polarity)
-    layout, folder = as_layout(truth, masks, methods, manifest), None if out is None else Path(out)
+    reading = replace(reading, crop=crop, mask_from=mask_from, trust_mask=trust_mask)
+    layout, folder = as_layout(truth, masks, methods, manifest, pictures), None if out is None else Path(out)
     roots = [Path(path) for path in (truth, masks, manifest, *(methods or {}).values()) if path is not None]
     return run_comparison(layout, metrics, replace(settings, layout=None), reading, folder, None, roots, per_level)[0]

@@ -40,7 +40,7 @@ class Motion:
     def _search(self, level: int) -> Tensor:
         searcher, pixels, points = self._searcher, self._pixels(level), self._points(level)
         width = frame_size(pixels)[1]
-        if searcher.covers_window(width) and not self._shifts(level):
+        if searcher.covers_window(width):
             return searcher.window(pixels, points, self._follows)
         coarse = None
         if level + 1 < LEVELS:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..formats import PathLike
 from ._store import FrameStore
 from .clips import Reading, load_frames, load_mask
-from .writers import frame_writer, to_depth
+from .writers import Playback, frame_writer, to_depth
 
 
 def _whole(store: FrameStore, path: PathLike, bytes_each: int) -> Tensor:
@@ -42,6 +42,8 @@ def read_mask(
     ids: Sequence[int] = (),
     size: tuple[int, int] | None = None,
     dilate: int = 0,
+    mask_from: str | None = None,
+    trust_mask: bool = False,
 ) -> Tensor:
     """``(T, 1, H, W)``, true in the hole, from the same kinds of file.
 
@@ -50,8 +52,11 @@ def read_mask(
         ids: The labels that are hole. By default, all but zero.
         size: Resize to this width and height, by nearest neighbour.
         dilate: Grow the hole this many times by a 3x3 cross.
+        mask_from: ``"alpha"`` or ``"colour"``, in place of the guess.
+        trust_mask: Accept a mask that looks like a photograph, or makes the whole frame the hole.
     """
-    return _whole(load_mask(path, Reading(resize=size, hole=hole, ids=tuple(ids), dilate=dilate)).store, path, 2)
+    reading = Reading(hole, tuple(ids), dilate, size, mask_from=mask_from, trust_mask=trust_mask)
+    return _whole(load_mask(path, reading).store, path, 2)
 
 
 def write_video(path: PathLike, frames: Tensor, *, rate: float = 25) -> None:
@@ -64,6 +69,6 @@ def write_video(path: PathLike, frames: Tensor, *, rate: float = 25) -> None:
     video = as_video("frames", frames, "TCHW", None)
     if not 0 < rate < 1e4:
         raise InputError(f"rate must be a number of frames a second, got {rate!r}.")
-    with frame_writer(Path(path), Fraction(rate).limit_denominator(1001)) as write:
+    with frame_writer(Path(path), Playback(Fraction(rate).limit_denominator(1001))) as write:
         for frame in frames:
             write(frame if video.is_8_bit else to_depth(frame, deep=False))

@@ -1,9 +1,9 @@
-"""NumPy's ``.npy`` and ``.npz`` files."""
+"""Arrays: ``.npy``, ``.npz`` and ``.safetensors``."""
 
 import zipfile
 import zlib
 from collections.abc import Generator
-from pathlib import Path, PurePath
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -11,21 +11,47 @@ import torch
 from ..engine.memory import check_memory
 from ..errors import InputError
 from .names import role_of
-from .source import Array, Picture, Source, check_size
+from .source import Array, Picture, Source, Unsupported, check_size
 
-MAGIC = b"\x93NUMPY"
+
+def _chosen(names: list[str], origin: object, role: str) -> str:
+    fitting = names if len(names) == 1 else [name for name in names if role_of(name.removesuffix(".npy")) == role]
+    if len(fitting) != 1:
+        listed = ", ".join(name.removesuffix(".npy") for name in names[:6])
+        raise InputError(f"{origin} holds several arrays ({listed}). Save one, or name the right one {role!r}.")
+    return fitting[0]
 
 
 def _member(path: Path, role: str) -> Array:
     with zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-        fitting = names if len(names) == 1 else [name for name in names if role_of(PurePath(name).stem) == role]
-        if len(fitting) != 1:
-            listed = ", ".join(PurePath(name).stem for name in names[:6])
-            raise InputError(f"{path} holds several arrays ({listed}). Save one, or name the right one {role!r}.")
-        check_memory(archive.getinfo(fitting[0]).file_size, torch.device("cpu"), f"Unpacking {path}")
-        with archive.open(fitting[0]) as file:
+        name = _chosen(archive.namelist(), path, role)
+        check_memory(archive.getinfo(name).file_size, torch.device("cpu"), f"Unpacking {path}")
+        with archive.open(name) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _tensor(path: Path, role: str) -> Array:
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        with safe_open(path, "pt") as file:
+            values = file.get_tensor(_chosen(list(file.keys()), path, role))
+    except SafetensorError as error:
+        raise ValueError(error) from None
+    return np.asarray((values.float() if values.is_floating_point() and values.itemsize < 4 else values).numpy())
+
+
+def _load(path: Path, role: str, kind: str) -> Array:
+    try:
+        if kind == "npy":
+            return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+        return _member(path, role) if kind == "zip" else _tensor(path, role)
+    except InputError:
+        raise
+    except (ValueError, EOFError, SyntaxError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        if "object" in str(error).lower():
+            raise Unsupported(path, "an array of pickled objects", "Save plain numbers with numpy.save.") from None
+        raise InputError(f"{path} is truncated or corrupt ({error}). Write or copy it again.") from None
 
 
 def _as_frames(values: Array, path: Path, role: str) -> Array:
@@ -47,18 +73,28 @@ def _as_frames(values: Array, path: Path, role: str) -> Array:
     return values
 
 
-def array_source(path: Path, role: str, zipped: bool) -> Source:
-    try:
-        values = _member(path, role) if zipped else np.load(path, mmap_mode="r", allow_pickle=False)
-    except InputError:
-        raise
-    except (ValueError, EOFError, SyntaxError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is truncated, corrupt or pickled, and pickles are never loaded ({error}).") from None
+def _picture(frame: Array, origin: str) -> Picture:
+    check_size(origin, frame.shape[1], frame.shape[0])
+    return Picture(np.asarray(frame, frame.dtype.newbyteorder("=")), origin)
+
+
+def array_frame(path: Path, role: str, kind: str) -> Picture:
+    """One of a folder's arrays. A segmenter writes a mask for each object, and the hole is their union."""
+    values = _load(path, role, kind)
+    while values.ndim > 2 and role == "mask" and values.shape[-1] > 4 and values.dtype.kind in "buif":
+        values = values.max(0, initial=0)
     frames = _as_frames(values, path, role)
+    if len(frames) > 1:
+        raise InputError(f"{path} holds {len(frames)} frames, and not one. For a folder of clips, use compare.")
+    return _picture(frames[0], str(path))
+
+
+def array_source(path: Path, role: str, kind: str) -> Source:
+    frames = _as_frames(_load(path, role, kind), path, role)
     check_size(str(path), frames.shape[2], frames.shape[1])
 
     def pictures() -> Generator[Picture, None, None]:
         for number, frame in enumerate(frames):
-            yield Picture(np.asarray(frame, frame.dtype.newbyteorder("=")), f"{path}, frame {number}")
+            yield _picture(frame, f"{path}, frame {number}")
 
     return Source(str(path), [path], pictures, len(frames))

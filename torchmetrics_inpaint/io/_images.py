@@ -1,97 +1,126 @@
-"""Still and animated images."""
+"""Still and animated images, each by a decoder that supports all of it."""
 
 import io
 import struct
-from collections.abc import Generator
-from typing import IO
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
-from PIL import Image, ImageOps, ImageSequence
+from PIL import Image, ImageSequence
 
 from ..errors import InputError
-from .source import Array, Picture, check_size
+from . import _deep_images as deep
+from ._kinds import HEAD, IMAGE_KINDS, kind_of, refuse_foreign
+from ._tiff import tiff_pictures
+from .source import Array, Picture, Unsupported, check_size, upright
 
-# Not every format that Pillow knows: some start other programs, and some claim video files.
-_FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "AVIF")
-_FAILURES = (OSError, SyntaxError, ValueError, EOFError, struct.error, Image.DecompressionBombError)
-_ORIENTATION, _BITS_PER_SAMPLE = 274, 258
-_PNG_END = b"IEND\xaeB`\x82"
-
-
-def _open(file: IO[bytes]) -> Image.Image:
-    try:
-        return Image.open(file, formats=_FORMATS[:2])  # These need no search through all of Pillow's plug-ins.
-    except Image.UnidentifiedImageError:
-        Image.init()
-        return Image.open(file, formats=[name for name in _FORMATS if name in Image.OPEN])
+_FAILURES = (OSError, SyntaxError, ValueError, EOFError, IndexError, RuntimeError, struct.error)
+_ORIENTATION, _PNG_END = 274, b"IEND\xaeB`\x82"
+_DECODERS = {"tiff": tiff_pictures, "exr": deep.exr, "dpx": deep.dpx, "jpeg2000": deep.jpeg2000, "pnm": deep.pnm}
 
 
-def is_image(file: IO[bytes]) -> bool:
-    try:
-        _open(file)
-    except Image.DecompressionBombError:
-        return True
-    except _FAILURES:
-        file.seek(0)
-        return file.read(4).startswith((b"\x89PNG", b"\xff\xd8\xff"))  # Damaged, and to be reported as such.
-    return True
+def _palette(image: Image.Image) -> Array:
+    colours, listed = np.zeros((256, 4), np.uint8), np.array(image.getpalette("RGBA") or [], np.uint8).reshape(-1, 4)
+    colours[: len(listed)] = listed
+    if isinstance(clear := image.info.get("transparency"), int):
+        colours[clear, 3] = 0
+    elif clear is not None:
+        colours[: len(clear), 3] = list(clear)
+    return colours if (colours[: len(listed), 3] < 255).any() else colours[:, :3]
 
 
-def _is_deep_colour(image: Image.Image, data: bytes) -> bool:
-    if image.mode not in ("RGB", "RGBA", "LA"):
-        return False
-    if image.format == "TIFF":
-        return 16 in np.atleast_1d(image.getexif().get(_BITS_PER_SAMPLE, 8))
-    return image.format == "PNG" and data[24] == 16 or image.format == "PPM" and b"65535" in data[:32].split()[3:4]
-
-
-def _deep_colour(image: Image.Image, data: bytes) -> Array:
-    """Pillow would cut 16-bit colour to 8 bits."""
-    import av
-
-    try:
-        codec = av.CodecContext.create(str(image.format).lower(), "r")
-        values = codec.decode(av.Packet(data))[0].to_ndarray(format="rgb48le" if image.mode == "RGB" else "rgba64le")  # type: ignore[attr-defined]
-    except av.FFmpegError as error:
-        raise ValueError(error.strerror) from None
+def _picture(image: Image.Image, origin: str, lossy: str | None) -> Picture:
     turn = image.getexif().get(_ORIENTATION, 1)
-    values = values.swapaxes(0, 1) if turn in (5, 6, 7, 8) else values
-    return np.asarray(values[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1])
-
-
-def _picture(image: Image.Image, data: bytes, origin: str) -> Picture:
-    lossy = image.format in ("JPEG", "MPO", "AVIF") or image.format == "WEBP" and b"VP8L" not in data[:4096]
-    codec = str(image.format) if lossy else None
-    if _is_deep_colour(image, data):
-        return Picture(_deep_colour(image, data), origin)
-    if image.getexif().get(_ORIENTATION, 1) != 1:
-        image = ImageOps.exif_transpose(image)
     if image.mode == "P":
-        colours, listed = np.zeros(768, np.uint8), image.getpalette() or []
-        colours[: len(listed)] = listed
-        return Picture(np.asarray(image)[..., None], origin, codec, colours.reshape(256, 3))
-    if image.mode not in ("L", "LA", "RGB", "RGBA", "F") and not image.mode.startswith("I"):
-        image = image.convert("L" if image.mode == "1" else "RGB")
+        return Picture(upright(np.asarray(image)[..., None], turn), origin, lossy, _palette(image))
+    if image.mode not in ("L", "LA", "RGB", "RGBA") or "transparency" in image.info:
+        image = image.convert(("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * image.has_transparency_data)
     values = np.asarray(image)
-    if image.mode.startswith("I") and values.min() >= 0 and values.max() < 65536:
-        values = values.astype(np.uint16)
-    return Picture(values.reshape(*values.shape[:2], -1), origin, codec)
+    return Picture(upright(values.reshape(*values.shape[:2], -1), turn), origin, lossy)
+
+
+def _with_labels(picture: Picture, palette: Array) -> Picture:
+    """Pillow gives a GIF's later frames as colours. Those of the first frame's palette get their labels back."""
+    if picture.palette is not None and np.array_equal(picture.palette, palette):
+        return picture
+
+    def keys(colours: Array) -> Array:
+        packed = colours[..., :3].astype(np.int32) @ np.array([1 << 16, 1 << 8, 1], np.int32)
+        return np.asarray(np.where(colours[..., 3] > 0, packed, -1) if colours.shape[-1] == 4 else packed)
+
+    (known, labels), wanted = np.unique(keys(palette), return_index=True), keys(picture.colours)
+    at = np.searchsorted(known, wanted).clip(max=len(known) - 1)
+    if not np.array_equal(known[at], wanted):
+        return picture
+    return replace(picture, values=labels[at].astype(np.uint8)[..., None], palette=palette)
+
+
+def _durations(image: Image.Image) -> Iterator[Fraction]:
+    for frame in ImageSequence.Iterator(image):
+        if image.format in ("WEBP", "AVIF"):
+            frame.load()
+        yield Fraction(frame.info.get("duration") or 100).limit_denominator(1000) / 1000  # As browsers play a zero.
+
+
+def _open(data: bytes, kind: str) -> Image.Image:
+    if kind == "avif":
+        Image.init()
+    if kind == "avif" and "AVIF" not in Image.OPEN:
+        raise NotImplementedError
+    return Image.open(io.BytesIO(data), formats=[kind.upper()])
+
+
+def _is_animated(image: Image.Image) -> bool:
+    return image.format != "MPO" and getattr(image, "is_animated", False)  # A phone's further pictures are previews.
+
+
+def timing(data: bytes, origin: str) -> tuple[int, Fraction | None]:
+    """How many frames an image file has, and the rate that keeps its duration. Decoding reports damage."""
+    kind = kind_of(data[:HEAD], origin)
+    try:
+        if kind == "tiff":
+            return sum(1 for _ in tiff_pictures(data, origin, headers_only=True)), None
+        if kind in ("png", "gif", "webp", "avif") and _is_animated(image := _open(data, kind)):
+            durations = list(_durations(image))[bool(image.info.get("default_image")) :]
+            return len(durations), (len(durations) / sum(durations, Fraction())).limit_denominator(1001)
+    except (*_FAILURES, Image.DecompressionBombError):
+        pass
+    return 1, None
+
+
+def _by_pillow(data: bytes, origin: str, kind: str) -> Iterator[Picture]:
+    image = _open(data, kind)
+    check_size(origin, *image.size)
+    if kind == "png":
+        if _PNG_END not in data:
+            raise ValueError("it ends early")
+        _open(data, kind).verify()
+    lossy = kind.upper() if kind in ("jpeg", "avif") or kind == "webp" and b"VP8L" not in data[:4096] else None
+    if (
+        kind == "png" and data[24] == 16 or kind == "avif" and deep.avif_depth(data) > 8
+    ):  # Pillow would cut these to 8 bits.
+        turn = image.getexif().get(_ORIENTATION, 1)
+        for picture in deep.png(data, origin, _is_animated(image)) if kind == "png" else deep.avif(data, origin):
+            yield replace(picture, values=upright(picture.values, turn))
+    elif not _is_animated(image):
+        yield _picture(image, origin, lossy)
+    else:
+        time, palette, hidden = Fraction(), None, bool(image.info.get("default_image"))
+        for number, duration in enumerate(_durations(image)):
+            if number >= hidden:
+                picture = replace(_picture(image, f"{origin}, frame {number - hidden}", lossy), time=time)
+                palette, time = palette if number else picture.palette, time + duration
+                yield picture if palette is None else _with_labels(picture, palette)
 
 
 def decode_image(data: bytes, origin: str) -> Generator[Picture, None, None]:
+    kind = kind_of(data[:HEAD], origin)
     try:
-        image = _open(io.BytesIO(data))
-        check_size(origin, *image.size)
-        if image.format == "PNG":
-            if _PNG_END not in data:
-                raise ValueError("it ends early")
-            _open(io.BytesIO(data)).verify()
-        # The further pictures of a phone's JPEG are previews and depth maps.
-        if image.format == "MPO" or not getattr(image, "is_animated", False):
-            yield _picture(image, data, origin)
-            return
-        for number, frame in enumerate(ImageSequence.Iterator(image)):
-            yield _picture(frame, data, f"{origin}, frame {number}")
+        if kind is None or kind not in IMAGE_KINDS:
+            refuse_foreign(data[:HEAD], origin)
+            raise ValueError("not a known kind of image")
+        yield from _DECODERS[kind](data, origin) if kind in _DECODERS else _by_pillow(data, origin, kind)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -99,5 +128,7 @@ def decode_image(data: bytes, origin: str) -> Generator[Picture, None, None]:
             f"{origin} is larger than the limit, the area of 8192x8192. Crop or resize it first."
         ) from None
     except _FAILURES as error:
-        reason = "not a known kind of image" if isinstance(error, Image.UnidentifiedImageError) else error
+        if isinstance(error, NotImplementedError) or "unsupported" in str(error).lower():
+            raise Unsupported(origin, f"a rare form of {str(kind).upper()}") from None
+        reason = "its header cannot be read" if isinstance(error, Image.UnidentifiedImageError) else error
         raise InputError(f"{origin} is corrupt or truncated ({reason}). Write or copy it again.") from None

@@ -5,8 +5,8 @@ import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
-from typing import IO
+from collections.abc import Callable, Sequence
+from typing import IO, Any
 
 import numpy as np
 import torch
@@ -31,12 +31,13 @@ class FrameStore:
         self._frames: list[Array] = []
         self._file: IO[bytes] | None = None
         self._owner: FrameStore | None = None
+        self.view: tuple[list[int], tuple[slice, slice]] | None = None
         self._lock = threading.Lock()
         self.stored = self.length = 0
         self.finish: Callable[[Array], Tensor] = torch.from_numpy
 
     def append(self, frame: Array) -> None:
-        frame = np.array(frame, order="C")
+        frame = np.ascontiguousarray(frame) if frame.flags.writeable else np.array(frame, order="C")
         if not self.stored:
             self._form, self.dtype = np.empty_like(frame), torch.from_numpy(np.empty(0, frame.dtype)).dtype
         self._frames.append(frame)
@@ -61,21 +62,26 @@ class FrameStore:
             ) from None
         self._frames.clear()
 
-    def of_length(self, length: int) -> "FrameStore":
+    def part(self, numbers: Sequence[int], window: tuple[slice, slice]) -> "FrameStore":
+        """These frames, cut to this window."""
         view = copy.copy(self)
-        view.length, view._owner = length, self  # The owner closes the file.
+        view.length, view.view, view._owner = len(numbers), (list(numbers), window), self  # The owner closes the file.
         return view
 
     @property
+    def _window(self) -> tuple[Any, ...]:
+        return (..., *self.view[1]) if self.view else (...,)
+
+    @property
     def shape(self) -> torch.Size:
-        return torch.Size((1, self.length, *self._form.shape))
+        return torch.Size((1, self.length, *self._form[self._window].shape))
 
     @property
     def size(self) -> tuple[int, int]:
-        return self._form.shape[2], self._form.shape[1]
+        return self.shape[4], self.shape[3]
 
     def read(self, clips: slice, frames: slice) -> Tensor:
-        numbers = range(self.length)[frames]
+        numbers = (self.view[0] if self.view else range(self.length))[frames]
         out = np.empty((len(numbers), *self._form.shape), self._form.dtype)
         for frame, number in zip(out, numbers, strict=True):
             if self._file is None:
@@ -84,4 +90,4 @@ class FrameStore:
             with self._lock:
                 self._file.seek(number % self.stored * frame.nbytes)
                 self._file.readinto(frame.data)  # type: ignore[attr-defined]
-        return self.finish(out)[None]
+        return self.finish(np.ascontiguousarray(out[self._window]))[None]

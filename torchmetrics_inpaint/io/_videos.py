@@ -1,25 +1,40 @@
 """Video files, through PyAV."""
 
+import contextlib
+import itertools
+import re
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any
 
 import av
-import numpy as np
 from av.container import InputContainer
-from av.video.reformatter import VideoReformatter
+from av.stream import Disposition
 
 from ..errors import InputError
+from ._colour import Converter, describe_colour
 from ._containers import is_truncated
-from .source import Array, Picture, Source, check_size
+from ._kinds import HEAD
+from .source import Picture, Source, Unsupported, check_size
 
 # Demuxers that follow references to other files or hosts, or that show text as video, are not among these.
 _DEMUXERS = (
     "mov,matroska,avi,flv,asf,mpeg,mpegts,mpegvideo,m4v,ogg,nut,mxf,ivf,obu,av1,h263,h264,hevc,vvc,vc1,dv,rm,"
     "yuv4mpegpipe,mjpeg,gif,apng"
 )
-_MATRICES = {1: "bt709", 4: "fcc", 5: "bt601", 6: "bt601", 7: "smpte240m", 9: "bt2020", 10: "bt2020"}
-_FULL_RANGE = 2
+_TRANSFERS = {16: "PQ", 18: "HLG"}
+# FFmpeg's own decoders of these drop the alpha that WebM keeps beside the picture.
+_WITH_ALPHA = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
+_STRICT, _MOST_REFERENCES, _IDR = {"err_detect": "crccheck+explode"}, 16, 5
+_SIGNATURES = rb"....(ftyp|moov|mdat)|\x1a\x45\xdf\xa3|RIFF....AVI|YUV4MPEG|\0\0\0?\x01|FLV\x01|OggS|G.{187}G"
+
+
+def picture_stream(container: InputContainer) -> av.VideoStream:
+    """The one that FFmpeg would play: never a cover picture, and otherwise the default one, then the largest."""
+    streams = [
+        one for one in container.streams.video if one.codec_context and not one.disposition & Disposition.attached_pic
+    ]
+    return max(streams, key=lambda one: (bool(one.disposition & Disposition.default), one.width * one.height))
 
 
 def open_container(path: Path) -> InputContainer:
@@ -27,49 +42,86 @@ def open_container(path: Path) -> InputContainer:
     try:
         container = av.open(f"file:{path.absolute()}", container_options=options, metadata_errors="replace")
     except av.FFmpegError:
-        problem = (
-            "is truncated before frame 0" if is_truncated(path) else "is corrupt, or not a video, image, zip or array"
-        )
-        raise InputError(f"{path} {problem}. Write or copy it again.") from None
-    if not container.streams.video or container.streams.video[0].codec_context is None:
+        with path.open("rb") as file:
+            if not re.match(_SIGNATURES, file.read(HEAD), re.DOTALL):
+                raise Unsupported(
+                    path, "some other kind of file", "Give a video, an image, a zip or an array."
+                ) from None
+        problem = "truncated" if is_truncated(path) else "corrupt"
+        raise InputError(f"{path} is {problem} before frame 0. Write or copy it again.") from None
+    try:
+        picture_stream(container)
+    except ValueError:
         container.close()
-        raise InputError(f"{path} has no video that can be decoded.")
+        raise InputError(f"{path} has no video that can be decoded.") from None
     return container
+
+
+def _starts_mid_stream(stream: av.VideoStream, first: av.Packet) -> bool:
+    """A clip that was cut without encoding it again may refer to frames that it no longer has."""
+    if not first.is_keyframe or stream.codec_context.name != "h264":
+        return not first.is_keyframe
+    data, kinds = bytes(first), []
+    if (stream.codec_context.extradata or b"\0")[0] != 1:
+        return _IDR not in [unit[0] & 31 for unit in data.split(b"\0\0\1")[1:] if unit]
+    while len(data) > 4:
+        kinds.append(data[4] & 31)
+        data = data[4 + int.from_bytes(data[:4]) :]
+    return _IDR not in kinds
+
+
+def _decoder(stream: av.VideoStream, name: str) -> Any:
+    decoder = av.CodecContext.create(name, "r")
+    decoder.extradata, decoder.options = stream.codec_context.extradata, dict(_STRICT)
+    return decoder
+
+
+def _frames(stream: av.VideoStream, packets: Iterator[av.Packet]) -> Iterator[av.VideoFrame]:
+    first, decoder, judge, since_key = next(packets), stream.codec_context, None, 0
+    if (
+        decoder.name in _WITH_ALPHA
+        and {key.lower(): value for key, value in stream.metadata.items()}.get("alpha_mode") == "1"
+    ):
+        decoder = _decoder(stream, _WITH_ALPHA[decoder.name])
+    elif first.size and _starts_mid_stream(stream, first):
+        # The frames come from a lenient decoder. A strict one finds damage, once past the missing references.
+        judge = _decoder(stream, decoder.name)
+    else:
+        decoder.options = dict(_STRICT)
+    for packet in itertools.chain([first], packets):
+        if packet.is_corrupt:
+            raise ValueError
+        since_key += bool(since_key or packet.is_keyframe)
+        with contextlib.suppress(*[av.FFmpegError] * (judge is not None and since_key <= _MOST_REFERENCES)):
+            yield from decoder.decode(packet)
+            if judge and packet.size:
+                judge.decode(packet)
 
 
 def decode(container: InputContainer, path: Path) -> Iterator[av.VideoFrame]:
     """Every frame in order, and an error rather than an early end or a patched-up picture."""
-    stream, count, end = container.streams.video[0], 0, 0
-    stream.codec_context.options = {"err_detect": "crccheck+explode"}
-    damage = None
-    try:
+    stream, count, end, damage = picture_stream(container), 0, 0, None
+
+    def packets() -> Iterator[av.Packet]:
+        nonlocal end
         for packet in container.demux(stream):
             end = max(end, (packet.pos or 0) + packet.size)
-            for frame in () if packet.is_corrupt else packet.decode():
-                if frame.is_corrupt:
-                    raise ValueError
-                yield frame
-                count += 1
-            if packet.is_corrupt:
+            yield packet
+
+    try:
+        for frame in _frames(stream, packets()):
+            if frame.is_corrupt:
                 raise ValueError
+            yield frame
+            count += 1
+    except (av.error.PatchWelcomeError, av.error.NotImplementedError, av.error.DecoderNotFoundError):
+        raise Unsupported(path, f"a rare form of {stream.codec_context.name}", "Convert it with FFmpeg.") from None
     except (av.FFmpegError, ValueError):
         damage = "corrupt or truncated"
     if is_truncated(path) or container.format.name == "yuv4mpegpipe" and end + 8 < path.stat().st_size:
         damage = "truncated"
     if damage or not count:
         raise InputError(f"{path} is {damage or 'empty'} at frame {count}. Write or copy it again.")
-
-
-def _is_yuv(form: Any) -> bool:
-    return form is not None and not form.is_rgb and not form.has_palette and len(form.components) >= 3
-
-
-def describe_colour(stream: av.VideoStream) -> str | None:
-    context = stream.codec_context
-    if not _is_yuv(context.format):
-        return None
-    full = context.color_range == _FULL_RANGE or str(context.pix_fmt).startswith("yuvj")
-    return _MATRICES.get(context.colorspace, "bt601") + ("-full" if full else "")
 
 
 def _lossy(stream: av.VideoStream, path: Path) -> str | None:
@@ -81,52 +133,33 @@ def _lossy(stream: av.VideoStream, path: Path) -> str | None:
     return codec.name if codec.lossy else None
 
 
-class Converter:
-    """Decoded frames to upright RGB or RGBA arrays of their full depth."""
-
-    def __init__(self, colour: str | None = None) -> None:
-        self._reformatter, self._override = VideoReformatter(), {}
-        self._matrix: list[int] | None = None
-        if colour:
-            matrix = "ITU709" if colour.startswith("bt709") else "ITU601"
-            self._override = {
-                "src_colorspace": matrix,
-                "src_color_range": "JPEG" if colour.endswith("full") else "MPEG",
-            }
-
-    def __call__(self, frame: av.VideoFrame) -> Array:
-        form = frame.format
-        deep, alpha = max(part.bits for part in form.components) > 8, any(part.is_alpha for part in form.components)
-        wanted = ("rgba64le" if alpha else "rgb48le") if deep else "rgba" if alpha else "rgb24"
-        override: dict[str, Any] = self._override if _is_yuv(form) else {}
-        values = self._reformatter.reformat(frame, format=wanted, threads=1, **override).to_ndarray()
-        if deep and _is_yuv(form):
-            # FFmpeg puts white at 255 << 8.
-            values = np.minimum(values.astype(np.uint32) + values // 255, 65535).astype(np.uint16)
-        if self._matrix is None:
-            matrix = frame.side_data.get("DISPLAYMATRIX")  # type: ignore[call-overload]
-            self._matrix = [1, 0, 0, 0, 1] if matrix is None else np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-        return self.upright(values)
-
-    def upright(self, values: Array) -> Array:
-        """Turn and flip ``(H, W, C)`` as the first frame's display matrix says."""
-        a, b, _, c, d = self._matrix or [1, 0, 0, 0, 1]
-        if abs(b) > abs(a):
-            values, a, d = values.swapaxes(0, 1), c, b
-        return values[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
+def is_raw(container: InputContainer) -> bool:
+    """A bare stream has no times of its own, and at most a rate in its headers."""
+    return bool(container.format.flags & av.format.Flags.no_timestamps.value)
 
 
-def video_source(path: Path, colour: str | None) -> Source:
+def video_source(path: Path, colour: str | None, quick: bool) -> Source:
     with open_container(path) as container:
-        stream = container.streams.video[0]
+        stream, raw, notes = picture_stream(container), is_raw(container), []
+        context, lossy, aspect = stream.codec_context, _lossy(stream, path), stream.sample_aspect_ratio or None
         check_size(str(path), stream.width, stream.height)
-        lossy, tagged, rate = _lossy(stream, path), describe_colour(stream), stream.average_rate or stream.guessed_rate
-        count = stream.frames or round((container.duration or 0) / av.time_base * (rate or 0))
+        rate = (context.framerate if raw else None) or stream.average_rate or stream.guessed_rate
+        count, tick = stream.frames or round((container.duration or 0) / av.time_base * (rate or 0)), stream.time_base
+        if sum(not one.disposition & Disposition.attached_pic for one in container.streams.video) > 1:
+            notes.append(f"{path} has several video streams. Stream {stream.index} is read.")
+        if transfer := _TRANSFERS.get(context.color_trc):
+            notes.append(f"{path} is HDR ({transfer}). Its values are scored as they are stored, without tone mapping.")
+        tagged = describe_colour(context)
 
     def pictures() -> Generator[Picture, None, None]:
-        convert = Converter(colour)
+        convert = Converter(path, colour, quick)
         with open_container(path) as container:
             for number, frame in enumerate(decode(container, path)):
-                yield Picture(convert(frame), f"{path}, frame {number}", lossy)
+                values, time = convert(frame), None if raw or frame.pts is None or not tick else frame.pts * tick
+                source.aspect = 1 / aspect if aspect and convert.is_sideways else aspect
+                yield Picture(values, f"{path}, frame {number}", lossy, time=time)
 
-    return Source(str(path), [path], pictures, count or None, rate, tagged and (colour or tagged))
+    source = Source(
+        str(path), [path], pictures, count or None, rate, tagged and (colour or tagged), notes, None, aspect, True
+    )
+    return source

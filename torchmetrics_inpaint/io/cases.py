@@ -1,17 +1,19 @@
 """Inputs that belong together: read side by side, and checked against each other."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ..catalog import CROPS
 from ..errors import InputError
 from ..formats import PathLike
 from .clips import Clip, Reading, Tick, load_frames, load_mask
 from .open import open_source
+from .pairing import pair_frames
 from .source import Source
 
 _SAMPLED_FRAMES, _SAMPLED_PIXELS = 8, 40_000
@@ -53,7 +55,9 @@ def with_size(reading: Reading, sources: Mapping[str, Source]) -> Reading:
 
 
 def load_clip(source: Source, role: str, reading: Reading, tick: Tick = None) -> Clip:
-    return load_mask(source, reading, tick) if role == "mask" else load_frames(source, role, reading, tick)
+    return (
+        load_mask(source, reading, tick) if role == "mask" else load_frames(source, role, reading, tick, thinned=False)
+    )
 
 
 def _check_polarity(preds: Clip, target: Clip, mask: Clip, reading: Reading) -> None:
@@ -86,25 +90,51 @@ def _listed(clips: Mapping[str, Clip], values: Mapping[str, object]) -> str:
     return ", ".join(f"{clips[role].source.name} has {value}" for role, value in values.items())
 
 
-def _check_sizes(sizes: Mapping[str, tuple[int, int]]) -> None:
-    if len(set(sizes.values())) > 1:
+def _check_sizes(sizes: Mapping[str, tuple[int, int]], reading: Reading) -> None:
+    if len(set(sizes.values())) > 1 and not reading.crop:
         listed = ", ".join(f"{name} has {width}x{height}" for name, (width, height) in sizes.items())
-        raise InputError(f"The frame sizes differ: {listed}. Pass --resize WxH, target or preds.")
+        sides = list(zip(*sizes.values(), strict=True))
+        rounded = all(
+            max(side) - min(side) < 64 and (len(set(side)) == 1 or any(one % 8 == 0 for one in side)) for side in sides
+        )
+        crop = (
+            "If a method cropped or padded to a multiple of 8, pass --crop. If it resized, pass" if rounded else "Pass"
+        )
+        raise InputError(f"The frame sizes differ: {listed}. {crop} --resize WxH, target or preds.")
+
+
+def _parts(clips: Mapping[str, Clip], chosen: Mapping[str, Sequence[int]], anchor: str) -> dict[str, Clip]:
+    size, parts = [min(sides) for sides in zip(*(clip.store.size for clip in clips.values()), strict=True)], {}
+    for role, clip in clips.items():
+        left, top = (
+            (own - least) // 2 * (anchor == "centre") for own, least in zip(clip.store.size, size, strict=True)
+        )
+        store = clip.store.part(chosen[role], (slice(top, top + size[1]), slice(left, left + size[0])))
+        moments = clip.moments
+        parts[role] = replace(clip, store=store, times=[moments[at] for at in chosen[role]] if moments else [])
+    return parts
+
+
+def _mismatch(clips: Mapping[str, Clip]) -> float:
+    preds, target = (clips[role].video.unit(frames=slice(1)) for role in ("preds", "target"))
+    return float((preds - target).abs().mean())
 
 
 def align(clips: Mapping[str, Clip], reading: Reading) -> Case:
     """Check that the clips fit each other. They stay as they are, so one can join several cases."""
-    lengths = {role: clip.store.stored for role, clip in clips.items() if role != "mask" or clip.store.stored > 1}
-    length = min(lengths.values(), default=1)
-    notes = [note for clip in clips.values() for note in clip.notes]
-    if len(set(lengths.values())) > 1:
-        if reading.frames != "shortest":
-            raise InputError(
-                f"The frame counts differ: {_listed(clips, lengths)}. Pass --frames shortest or --frames N."
+    chosen, paired = pair_frames(clips, reading)
+    notes, anchor = [note for clip in clips.values() for note in clip.notes] + paired, reading.crop or "corner"
+    _check_sizes(sizes := {clip.source.name: clip.store.size for clip in clips.values()}, reading)
+    if anchor == "auto":
+        comparable = {"preds", "target"} <= set(clips) and len(set(sizes.values())) > 1
+        anchor = min(CROPS[1:], key=lambda one: _mismatch(_parts(clips, chosen, one))) if comparable else "corner"
+    aligned = _parts(clips, chosen, anchor)
+    if len(set(sizes.values())) > 1:
+        notes.append(
+            "Every input is cropped to {}x{} at its {}.".format(
+                *next(iter(aligned.values())).store.size, anchor.replace("corner", "top left corner")
             )
-        notes.append(f"Only the first {length} frames are used: {_listed(clips, lengths)}.")
-    _check_sizes({clip.source.name: clip.store.size for clip in clips.values()})
-    aligned = {role: replace(clip, store=clip.store.of_length(length)) for role, clip in clips.items()}
+        )
     if "preds" in clips and "target" in clips:
         preds, target = aligned["preds"], aligned["target"]
         if preds.lossy:
@@ -120,7 +150,7 @@ def align(clips: Mapping[str, Clip], reading: Reading) -> Case:
 def load_case(sources: Mapping[str, Source], reading: Reading, tick: Tick = None) -> Case:
     sized = with_size(reading, sources)
     if reading.resize is None:  # Said now, rather than after decoding everything.
-        _check_sizes({source.name: _first_size(source) for source in sources.values()})
+        _check_sizes({source.name: _first_size(source) for source in sources.values()}, reading)
     with ThreadPoolExecutor() as pool:
         loading = {role: pool.submit(load_clip, source, role, sized, tick) for role, source in sources.items()}
         return align({role: future.result() for role, future in loading.items()}, reading)

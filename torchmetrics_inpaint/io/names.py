@@ -1,27 +1,14 @@
 """Which files of a folder are its frames, and in what order."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import PurePath
 
 from ..errors import InputError
 
-IMAGE_SUFFIXES = {
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".jpe",
-    ".bmp",
-    ".tif",
-    ".tiff",
-    ".webp",
-    ".gif",
-    ".ppm",
-    ".pgm",
-    ".pbm",
-    ".avif",
-}
 ROLE_WORDS = {
     "target": {"gt", "truth", "target", "targets", "reference", "ref", "original", "orig"},
     "mask": {"mask", "masks", "matte", "hole"},
@@ -45,12 +32,42 @@ def role_of(name: str) -> str | None:
     return "mask" if "mask" in roles else roles[0] if len(roles) == 1 else None
 
 
+_DECIMAL = r"[0-9]+(?:\.[0-9]+)?"
+
+
 def _pattern(name: str) -> str:
-    return re.sub(r"[0-9]+", "*", PurePath(name).stem)
+    return re.sub(_DECIMAL, "*", PurePath(name).stem)
 
 
-def _number(name: str) -> int:
-    return int(re.findall(r"[0-9]+", PurePath(name).stem)[-1])
+def _last_number(name: str) -> str:
+    return next(reversed(re.findall(_DECIMAL, PurePath(name).stem)), "")
+
+
+def seconds_in(names: Sequence[str]) -> list[Fraction] | None:
+    """The times in names such as ``frame_0.25``. In ``take1.10`` or ``a1.0001``, the dot is no decimal point."""
+    numbers = [_last_number(name) for name in names]
+    fractions = [number.partition(".")[2] for number in numbers]
+    if (
+        not all(numbers)
+        or not any(fractions)
+        or len({re.sub(_DECIMAL + "(?=[^0-9]*$)", "", PurePath(name).stem) for name in names}) > 1
+    ):
+        return None
+    padded = len(set(map(len, fractions))) == 1
+    if (
+        padded
+        and len({number.partition(".")[0] for number in numbers}) == 1
+        or not padded
+        and any(re.fullmatch(".+0", one) for one in fractions)
+    ):
+        return None
+    return [Fraction(number) for number in numbers]
+
+
+def numbers_in(names: Sequence[str]) -> list[int] | None:
+    numbers = [int(number.rpartition(".")[2]) for name in names if (number := _last_number(name))]
+    rising = len(numbers) == len(names) > 1 and all(a < b for a, b in itertools.pairwise(numbers))
+    return numbers if rising and len(set(map(_pattern, names))) == 1 and not seconds_in(names) else None
 
 
 def choose_series(where: str, names: Sequence[str], role: str) -> tuple[list[str], list[str]]:
@@ -78,8 +95,9 @@ def choose_series(where: str, names: Sequence[str], role: str) -> tuple[list[str
     stems = [PurePath(name).with_suffix("") for name in chosen]
     if len(set(stems)) < len(stems):
         raise InputError(f"{where} holds frames in several formats. Pick one with a quoted glob, such as '*.png'.")
-    if len(chosen) > 2 and _pattern(chosen[0]).count("*") == 1:
-        steps = [_number(after) - _number(before) for before, after in zip(chosen, chosen[1:], strict=False)]
-        if min(steps) != max(steps):
-            notes.append(f"{where}: the numbering jumps after {chosen[steps.index(max(steps))]}. Frames pair by order.")
+    if seconds := seconds_in(chosen):
+        return [name for _, name in sorted(zip(seconds, chosen, strict=True))], notes
+    steps = [after - before for before, after in itertools.pairwise(numbers_in(chosen) or [])]
+    if steps and min(steps) != max(steps):
+        notes.append(f"{where}: the numbering jumps after {chosen[steps.index(max(steps))]}. Frames pair by order.")
     return chosen, notes

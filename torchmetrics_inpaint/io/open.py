@@ -1,11 +1,13 @@
 """From a path or glob to a source, told by content and not by suffix."""
 
+import contextlib
 import glob
 import os
 import re
 import zipfile
 import zlib
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 import torch
@@ -13,12 +15,15 @@ import torch
 from ..engine.memory import check_memory
 from ..errors import InputError
 from ..formats import PathLike
-from ._arrays import MAGIC, array_source
-from ._images import decode_image, is_image
-from .names import IMAGE_SUFFIXES, choose_series, is_stray
-from .source import Picture, Source
+from ._annotations import annotation_source
+from ._arrays import array_frame, array_source
+from ._images import decode_image, timing
+from ._kinds import HEAD, IMAGE_KINDS, IMAGE_SUFFIXES, PICKLED, kind_of, refuse_foreign
+from .names import choose_series, is_stray, numbers_in, role_of, seconds_in
+from .source import Picture, Source, Unsupported
 
-_PLAYLISTS = (b"#extm3u", b"ffconcat", b"[playlist]", b"v=0", b"<?xml", b"<mpd", b"<asx", b"http", b"rtsp", b"file ")
+_DATA_SUFFIXES = {".npy": "npy", ".npz": "zip", ".safetensors": "safetensors", ".json": "json"}
+_LINEAR = "is EXR, which usually holds linear light. Its values are scored as they are stored, with no gamma applied."
 _LOCAL_ONLY = "Only local files are read: download it first."
 
 
@@ -38,35 +43,69 @@ def _bytes(path: Path, count: int = -1) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def holds_image(path: Path) -> bool:
-    if not os.access(path, os.R_OK) or not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return is_image(file)
-
-
 def is_frame(path: Path) -> bool:
-    """A damaged file with an image's suffix counts, so that it is reported rather than skipped."""
-    return (
-        not is_stray(path.name) and not path.is_dir() and (path.suffix.lower() in IMAGE_SUFFIXES or holds_image(path))
-    )
+    """A damaged or foreign file with an image's suffix counts, so that it is reported rather than skipped."""
+    if is_stray(path.name) or path.is_dir():
+        return False
+    readable = path.suffix.lower() in IMAGE_SUFFIXES or os.access(path, os.R_OK) and path.is_file()
+    return readable and (path.suffix.lower() in IMAGE_SUFFIXES or kind_of(_bytes(path, HEAD), path.name) in IMAGE_KINDS)
+
+
+def is_data(path: Path) -> bool:
+    """Whether it may be one frame as an array, or as a segmenter's JSON."""
+    return not is_stray(path.name) and path.suffix.lower() in _DATA_SUFFIXES and path.is_file()
+
+
+def _series(
+    where: str, files: list[Path], names: list[str], decode: Callable[[int], Iterable[Picture]], notes: list[str]
+) -> Source:
+    seconds = seconds_in(names)
+
+    def pictures() -> Generator[Picture, None, None]:
+        for number in range(len(names)):
+            for picture in decode(number):
+                yield replace(picture, time=seconds[number] if seconds else None) if len(names) > 1 else picture
+
+    notes += [f"{where} {_LINEAR}"] * names[0].lower().endswith(".exr")
+    return Source(where, files, pictures, len(names), notes=notes, numbers=numbers_in(names))
+
+
+def _frame_files(paths: Sequence[Path], role: str) -> list[Path]:
+    """Images come first, but a mask may be the annotations that lie beside the frames under the same names."""
+    images = [path for path in paths if is_frame(path)]
+    data = [path for path in paths if is_data(path) and (role == "mask" or path.suffix.lower() != ".json")]
+    beside = {path.stem for path in images if role_of(path.stem) != "mask"}
+    if role == "mask" and (twins := [path for path in data if path.stem in beside and path.suffix.lower() == ".json"]):
+        with contextlib.suppress(InputError):
+            annotation_source(twins[0])
+            return twins
+    return images or [path for path in data if path.suffix.lower() != ".json"] or data
 
 
 def _files_source(where: str, paths: Sequence[Path], role: str) -> Source:
-    frames = [path for path in paths if is_frame(path)]
+    frames = _frame_files(paths, role)
     if not frames:
-        hint = " For a folder of clips, use compare." if any(not is_stray(path.name) for path in paths) else ""
-        raise InputError(f"{where} holds no images.{hint}")
+        others = sorted(path for path in paths if not is_stray(path.name))
+        if others and others[0].is_file():
+            kind = _file_kind(others[0])
+            if kind == "zip":
+                _zip_source(others[0], role)
+        raise InputError(f"{where} holds no images." + " For a folder of clips, use compare." * bool(others))
     if len({path.parent for path in frames}) > 1:
         raise InputError(f"{where} matches files in several folders. Give one clip, or use compare.")
     names, notes = choose_series(where, [path.name for path in frames], role)
     files = [frames[0].parent / name for name in names]
+    if len(files) == 1:
+        source = _file_source(files[0], role, None, False)
+        return replace(source, name=where, notes=notes + source.notes)
 
-    def pictures() -> Generator[Picture, None, None]:
-        for file in files:
-            yield from decode_image(_bytes(file), str(file))
+    def decode(number: int) -> Iterable[Picture]:
+        if not is_data(file := files[number]) or is_frame(file):
+            return decode_image(_bytes(file), str(file))
+        kind = _DATA_SUFFIXES[file.suffix.lower()]
+        return annotation_source(file).pictures() if kind == "json" else [array_frame(file, role, kind)]
 
-    return Source(where, files, pictures, len(files), notes=notes)
+    return _series(where, files, names, decode, notes)
 
 
 def _zip_source(path: Path, role: str) -> Source:
@@ -74,12 +113,14 @@ def _zip_source(path: Path, role: str) -> Source:
         member = PurePosixPath(name)
         if name.endswith("/") or any(is_stray(part) for part in member.parts):
             return False
-        return member.suffix.lower() in IMAGE_SUFFIXES or is_image(archive.open(name))
+        return member.suffix.lower() in IMAGE_SUFFIXES or kind_of(archive.open(name).read(HEAD), name) in IMAGE_KINDS
 
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.namelist() and all(name.endswith(".npy") for name in archive.namelist()):
-                return array_source(path, role, zipped=True)
+                return array_source(path, role, "zip")
+            if any(name.endswith("data.pkl") for name in archive.namelist()):
+                raise Unsupported(path, *PICKLED)
             members = [name for name in archive.namelist() if holds_frame(archive, name)]
     except (zipfile.BadZipFile, RuntimeError, zlib.error) as error:
         raise InputError(f"{path} is a corrupt, truncated or encrypted zip ({error}).") from None
@@ -97,24 +138,38 @@ def _zip_source(path: Path, role: str) -> Source:
                     raise InputError(f"{path}, {name} is corrupt or encrypted ({error}).") from None
                 yield from decode_image(data, f"{path}, {name}")
 
-    return Source(str(path), [path], pictures, len(names), notes=notes)
+    source = _series(str(path), [path], names, lambda number: (), notes)
+    return replace(source, pictures=pictures)
 
 
-def _file_source(path: Path, role: str, colour: str | None) -> Source:
-    head = _bytes(path, 64)
-    if not head:
+def _file_kind(path: Path) -> str | None:
+    if not (head := _bytes(path, HEAD)):
         raise InputError(f"{path} is empty.")
-    if head.startswith(MAGIC):
-        return array_source(path, role, zipped=False)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if (kind := kind_of(head, path.name)) is None:
+        refuse_foreign(head, str(path))
+    return kind
+
+
+def _file_source(path: Path, role: str, colour: str | None, quick: bool) -> Source:
+    kind = _file_kind(path)
+    if kind in ("npy", "safetensors"):
+        return array_source(path, role, kind)
+    if kind == "zip":
         return _zip_source(path, role)
-    if head.removeprefix(b"\xef\xbb\xbf").lstrip().lower().startswith(_PLAYLISTS):
+    if kind == "playlist":
         raise InputError(f"{path} is a playlist or a link, not a video. {_LOCAL_ONLY}")
-    if holds_image(path):
-        return Source(str(path), [path], lambda: decode_image(_bytes(path), str(path)), 1)
+    if kind == "json":
+        if role != "mask":
+            raise InputError(f"{path} is JSON, which can hold only masks. Check the order of the arguments.")
+        return annotation_source(path)
+    # Motion JPEG starts as a single picture does.
+    if kind and not (kind == "jpeg" and path.suffix.lower() in (".mjpeg", ".mjpg")):
+        count, rate = timing(_bytes(path), str(path))
+        notes = [f"{path} {_LINEAR}"] * (kind == "exr")
+        return Source(str(path), [path], lambda: decode_image(_bytes(path), str(path)), count, rate, notes=notes)
     from ._videos import video_source
 
-    return video_source(path, colour)
+    return video_source(path, colour, quick)
 
 
 def _matches(pattern: str) -> list[Path]:
@@ -124,8 +179,11 @@ def _matches(pattern: str) -> list[Path]:
     return [root / name for name in glob.glob(str(path.relative_to(root)), root_dir=root)]
 
 
-def open_source(spec: PathLike, role: str, colour: str | None = None) -> Source:
-    """``role`` is ``"preds"``, ``"target"`` or ``"mask"``, and picks among the series that share a folder."""
+def open_source(spec: PathLike, role: str, colour: str | None = None, quick: bool = False) -> Source:
+    """``role`` is ``"preds"``, ``"target"`` or ``"mask"``, and picks among the series that share a folder.
+
+    ``quick`` allows a faster and slightly biased conversion of video, for work that scores nothing.
+    """
     name = os.path.expanduser(spec)
     refuse_url(name)
     path = Path(name)
@@ -135,7 +193,7 @@ def open_source(spec: PathLike, role: str, colour: str | None = None) -> Source:
         if path.is_dir():
             return _files_source(name, list(path.iterdir()), role)
         if path.exists():
-            return _file_source(path, role, colour)
+            return _file_source(path, role, colour, quick)
         if not re.search(r"[*?\[]", name):
             raise InputError(f"{name} does not exist.")
         matches = _matches(name)
@@ -143,4 +201,4 @@ def open_source(spec: PathLike, role: str, colour: str | None = None) -> Source:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     if not matches:
         raise InputError(f"Nothing matches {name}.")
-    return open_source(matches[0], role, colour) if len(matches) == 1 else _files_source(name, matches, role)
+    return open_source(matches[0], role, colour, quick) if len(matches) == 1 else _files_source(name, matches, role)

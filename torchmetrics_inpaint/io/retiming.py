@@ -12,7 +12,8 @@ import av
 import numpy as np
 
 from ..errors import InputError
-from ._videos import Converter, decode, open_container
+from ._colour import Converter, plane
+from ._videos import decode, is_raw, open_container, picture_stream
 from .atomic import atomic
 from .clips import as_rgb
 from .source import Array, Source
@@ -31,29 +32,26 @@ class Timed:
     time: Fraction
 
 
-def _plane(frame: av.VideoFrame, number: int, dtype: type) -> Array:
-    plane = frame.planes[number]
-    return np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload,no-any-return]
-
-
 class TimedVideo:
     """A source's frames, with what it takes to write more of the same kind."""
 
     def __init__(self, source: Source, rate: Fraction | None = None) -> None:
-        self.source, self.rate = source, rate or source.rate or Fraction(25)
-        self.path = source.files[0] if source.rate else None
+        self.source, self.rate = source, source.rate or rate or Fraction(25)
+        self.path = source.files[0] if source.is_video else None
         self.tags = {"colorspace": _BT709, "color_range": _LIMITED, "color_primaries": _BT709}
-        self.sampling, self.bits, self.aspect, self.tick = "444", 8, None, 1 / self.rate
-        self._converted = True
+        self.sampling, self.bits, self.tick = "444", 8, 1 / self.rate
+        self._converted, self._timed = True, True
+        if source.rate and not source.is_video:  # An animation's frames each have a duration of their own.
+            self.tick = Fraction(1, 6000)
         if self.path is None:
             return
         with open_container(self.path) as container:
-            stream = container.streams.video[0]
-            context, self.aspect, self.tick = (
-                stream.codec_context,
-                stream.sample_aspect_ratio,
-                stream.time_base or self.tick,
-            )
+            stream = picture_stream(container)
+            context, self.tick = stream.codec_context, stream.time_base or self.tick
+            if raw := is_raw(container):
+                self.rate = rate or self.rate
+                self.tick = 1 / self.rate
+            self._timed = not raw
             if source.colour:
                 self.tags, self._converted = {name: getattr(context, name) for name in _TAGS}, False
                 self.tags["color_range"] = _FULL if source.colour.endswith("full") else context.color_range
@@ -70,17 +68,19 @@ class TimedVideo:
             for picture in self.source.pictures():
                 rgb = as_rgb(picture).transpose(1, 2, 0)
                 rgb = (rgb.clip(0, 1) * 255).round() if rgb.dtype.kind == "f" else rgb >> 8 * (rgb.itemsize - 1)
-                yield av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb, np.uint8), "rgb24")
+                frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb, np.uint8), "rgb24")
+                frame.pts = None if picture.time is None or not self.source.rate else round(picture.time / self.tick)
+                yield frame
             return
         with open_container(self.path) as container:
             yield from decode(container, self.path)
 
     def __iter__(self) -> Iterator[Timed]:
-        to_rgb, time, size = Converter(), None, None
+        to_rgb, time, size = Converter(self.source.name, quick=True), None, None
         for number, frame in enumerate(self._decoded()):
             if (size := size or (frame.width, frame.height)) != (frame.width, frame.height):
                 raise InputError(f"{self.source.name} changes size at frame {number}.")
-            stated = None if frame.pts is None else frame.pts * self.tick
+            stated = None if frame.pts is None or not self._timed else frame.pts * self.tick
             time = (
                 stated
                 if stated is not None and (time is None or stated > time)
@@ -93,10 +93,10 @@ class TimedVideo:
                 native = frame.reformat(format=self.format, dst_colorspace="ITU709", dst_color_range="MPEG")
             elif frame.format.name.replace("yuvj", "yuv") != self.format:
                 native = frame.reformat(format=self.format)
-            luma, *chroma = (_plane(native, plane, np.uint16 if self.bits > 8 else np.uint8) for plane in range(3))
+            luma, *chroma = (plane(native, part, np.uint16 if self.bits > 8 else np.uint8) for part in range(3))
             down, across = _SUBSAMPLING[self.sampling]
             planes = np.stack(
-                [luma, *(plane.repeat(down, 0).repeat(across, 1)[: frame.height, : frame.width] for plane in chroma)]
+                [luma, *(part.repeat(down, 0).repeat(across, 1)[: frame.height, : frame.width] for part in chroma)]
             )
             rgb = to_rgb(frame)[..., :3]
             rgb = (rgb >> 8).astype(np.uint8) if rgb.itemsize > 1 else rgb
@@ -104,11 +104,11 @@ class TimedVideo:
 
     def as_frame(self, planes: Array, sampling: str) -> av.VideoFrame:
         frame = av.VideoFrame(planes.shape[2], planes.shape[1], self.format.replace(self.sampling, sampling))
-        _plane(frame, 0, planes.dtype.type)[:] = planes[0]
+        plane(frame, 0, planes.dtype.type)[:] = planes[0]
         down, across = _SUBSAMPLING[sampling]
         total = sum(planes[1:, j::down, i::across].astype(np.uint16) for j in range(down) for i in range(across))
-        for number, plane in enumerate(np.asarray((total + down * across // 2) // (down * across)), 1):
-            _plane(frame, number, planes.dtype.type)[:] = plane
+        for number, part in enumerate(np.asarray((total + down * across // 2) // (down * across)), 1):
+            plane(frame, number, planes.dtype.type)[:] = part
         for name, value in self.tags.items():
             setattr(frame, name, value)
         return frame
@@ -125,8 +125,8 @@ def _video_stream(container: Any, video: TimedVideo, path: Path, frame: av.Video
     stream.time_base = stream.codec_context.time_base = video.tick / 2
     for name, value in video.tags.items():
         setattr(stream.codec_context, name, value)
-    if video.aspect:
-        stream.codec_context.sample_aspect_ratio = video.aspect
+    if video.source.aspect:
+        stream.codec_context.sample_aspect_ratio = video.source.aspect
     return stream
 
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..engine.inputs import MAX_FRAME_PIXELS
@@ -22,17 +23,39 @@ class Picture:
         values: ``(H, W, C)``: grey, grey and alpha, RGB or RGBA; or indices, if there is a ``palette``.
         origin: The file or frame, for messages.
         lossy: The codec's name, if it loses detail.
+        palette: ``(colours, 3 or 4)``.
+        white: The greatest value that integers can have here, where that is less than their type's.
+        time: When it is shown, in seconds.
+        labels: Whether the values are certainly labels, and not levels.
     """
 
     values: Array
     origin: str
     lossy: str | None = None
     palette: Array | None = None
+    white: int | None = None
+    time: Fraction | None = None
+    labels: bool = False
+
+    @property
+    def colours(self) -> Array:
+        """The values with any palette applied, and integers stretched to the range of their type."""
+        if self.palette is not None:
+            return np.asarray(self.palette[self.values[..., 0]])
+        if self.white is None:
+            return self.values.view(np.uint8) * np.uint8(255) if self.values.dtype == bool else self.values
+        return np.asarray((self.values * (np.iinfo(self.values.dtype).max / self.white)).round(), self.values.dtype)
 
 
 @dataclass
 class Source:
-    """An opened input. ``count`` is what its header or listing claims, and may be wrong or missing."""
+    """An opened input.
+
+    Attributes:
+        count: What its header or listing claims, which may be wrong or missing.
+        numbers: The numbers in the names of its frames.
+        aspect: A pixel's width over its height, as it is displayed.
+    """
 
     name: str
     files: list[Path]
@@ -41,8 +64,24 @@ class Source:
     rate: Fraction | None = None
     colour: str | None = None
     notes: list[str] = field(default_factory=list)
+    numbers: list[int] | None = None
+    aspect: Fraction | None = None
+    is_video: bool = False
 
 
 def check_size(origin: str, width: int, height: int) -> None:
     if width * height > MAX_FRAME_PIXELS:
         raise InputError(f"{origin} is {width}x{height}; the limit is the area of 8192x8192. Crop or resize it first.")
+
+
+def upright(values: Array, orientation: int) -> Array:
+    """Apply an EXIF orientation to ``(H, W, C)``."""
+    values = values.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else values
+    return values[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
+
+
+class Unsupported(InputError):
+    """A sound file that we cannot read whole and right."""
+
+    def __init__(self, origin: object, what: str, remedy: str = "Convert it to PNG, or to 16-bit TIFF.") -> None:
+        super().__init__(f"{origin} is {what}, which we do not read. {remedy}")

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -18,6 +18,13 @@ from .source import Array
 Write = Callable[[Tensor], None]
 VIDEO_SUFFIXES = (".mkv", ".mp4", ".mov", ".avi")
 _BT709, _LIMITED = 1, 1
+
+
+class Playback(NamedTuple):
+    """Frames a second, and a pixel's width over its height."""
+
+    rate: Fraction | None = None
+    aspect: Fraction | None = None
 
 
 def to_depth(unit: Tensor, deep: bool) -> Tensor:
@@ -53,24 +60,26 @@ def write_png(path: Path, frame: Tensor) -> None:
         _save_png(draft, frame)
 
 
-def _add_stream(container: Any, path: Path, values: Array, rate: Fraction, viewing: int | None) -> Any:
-    deep = values.dtype == np.uint16
+def _add_stream(container: Any, path: Path, values: Array, playback: Playback, viewing: int | None) -> Any:
+    deep, rate = values.dtype == np.uint16, playback.rate or Fraction(25)
     if viewing is not None:
         stream = container.add_stream("libx264", rate, options={"crf": str(viewing)}, pix_fmt="yuv420p")
         context = stream.codec_context
         context.colorspace, context.color_primaries, context.color_range = _BT709, _BT709, _LIMITED
-    elif path.suffix.lower() in (".mkv", ".avi"):
+    elif path.suffix.lower() in (".mkv", ".avi") and (deep or playback.aspect in (None, 1)):  # H.264 holds an aspect.
         stream = container.add_stream("ffv1", rate, pix_fmt="gbrp16le" if deep else "bgr0")
     elif deep:
         raise InputError(f"{path} cannot hold 16-bit frames without loss. Write .mkv or a folder.")
     else:
         stream = container.add_stream("libx264rgb", rate, options={"qp": "0", "preset": "veryfast"}, pix_fmt="rgb24")
     stream.height, stream.width = values.shape[:2]
+    if playback.aspect:
+        stream.codec_context.sample_aspect_ratio = playback.aspect
     return stream
 
 
 @contextlib.contextmanager
-def _video_writer(path: Path, rate: Fraction, viewing: int | None) -> Iterator[Write]:
+def _video_writer(path: Path, playback: Playback, viewing: int | None) -> Iterator[Write]:
     import av
 
     with atomic(path) as draft, av.open(f"file:{draft}", "w") as container:
@@ -80,7 +89,9 @@ def _video_writer(path: Path, rate: Fraction, viewing: int | None) -> Iterator[W
             if viewing is not None:  # Players need even sides.
                 values = np.pad(values, ((0, len(values) % 2), (0, values.shape[1] % 2), (0, 0)), mode="edge")
             stream = (
-                container.streams.video[0] if container.streams else _add_stream(container, path, values, rate, viewing)
+                container.streams.video[0]
+                if container.streams
+                else _add_stream(container, path, values, playback, viewing)
             )
             picture = _as_frame(values)
             if viewing is not None:
@@ -105,7 +116,7 @@ def is_folder(path: Path) -> bool:
 
 @contextlib.contextmanager
 def frame_writer(
-    path: Path, rate: Fraction | None = None, viewing: int | None = None, overwrite: bool = False
+    path: Path, playback: Playback | None = None, viewing: int | None = None, overwrite: bool = False
 ) -> Iterator[Write]:
     """Yield a function that takes ``(C, H, W)`` uint8 or uint16 frames.
 
@@ -113,7 +124,7 @@ def frame_writer(
     """
     check_frames_path(path)
     if not is_folder(path) and path.suffix.lower() != ".png":
-        with _video_writer(path, rate or Fraction(25), viewing) as write:
+        with _video_writer(path, playback or Playback(), viewing) as write:
             yield write
         return
     folder, count = is_folder(path), 0

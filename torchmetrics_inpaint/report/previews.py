@@ -3,7 +3,6 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from ..engine.chunk import Chunk
 from ..engine.values import ChunkValues
 from ..functional.edges import draw_edges, edge_classes
 from ..io.source import Array
-from ..io.writers import frame_writer
+from ..io.writers import Playback, frame_writer
 from ..ops.image.convert import to_bytes
 from .pictures import as_frame, as_image, data_url, fitted, heat_over, sheet
 
@@ -122,8 +121,8 @@ class HeatVideo:
             np.save(self._file, np.asarray(_images(values.chunk, frame, _VIDEO_SIDE)["result"]))
             self._count, self._peak = self._count + 1, max(self._peak, float(heat.max()))
 
-    def write(self, path: Path, rate: Fraction | None) -> None:
-        with self._file, frame_writer(path, rate, viewing=18) as write:
+    def write(self, path: Path, playback: Playback) -> None:
+        with self._file, frame_writer(path, playback, viewing=18) as write:
             self._file.seek(0)
             for frame in range(self._count):
                 heat, image = np.load(self._file), Image.fromarray(np.load(self._file))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..catalog import METRICS, PSNR_CAP
 from ..io.tables import csv_text
 
 Document = dict[str, Any]
@@ -39,6 +40,19 @@ def lead_is_real(summary: Document) -> bool:
     return bool(others) and all(p is not None and p < SIGNIFICANCE for p in others)
 
 
+def capped_frames(document: Document) -> list[str]:
+    """A frame equal to its truth would have an infinite PSNR, and at the cap it still lifts a mean far."""
+    lines = []
+    for name in document["metrics"]:
+        counts = {
+            method: sum(clips[clip]["capped_frames"].get(name, 0) for clip in document["clips"])
+            for method, clips in document["results"].items()
+        }
+        if listed := ", ".join(f"{count} of {method}" for method, count in counts.items() if count):
+            lines.append(f"Frames at which {name} is capped at {PSNR_CAP:g} dB: {listed}.")
+    return lines
+
+
 def caption(document: Document) -> str:
     count, left_out = len(document["clips"]), len(document["left_out"])
     text = f"Means over {count} clips, with 95% bootstrap intervals." if count != 1 else "One clip."
@@ -49,7 +63,8 @@ def caption(document: Document) -> str:
     fewer = [
         f"{name} has {summary['clips']}" for name, summary in document["summary"].items() if summary["clips"] < count
     ]
-    return text + (f" Clips with nothing to score are skipped: {', '.join(fewer)}." if fewer else "")
+    text += f" Clips with nothing to score are skipped: {', '.join(fewer)}." if fewer else ""
+    return " ".join([text, *capped_frames(document)])
 
 
 def cells(document: Document, method: str, bold: Callable[[str], str], star: str, gap: str = " ") -> Iterator[str]:
@@ -93,11 +108,26 @@ def _records(document: Document) -> Iterator[tuple[str, str, Document]]:
 
 def clip_rows(document: Document) -> str:
     names, common = document["metrics"], set(document["clips"])
+    capped = [name for name in names if METRICS[name].capped]
     rows = [
         [method, clip, int(clip in common), record["length"], record["hole_share"], *map(record["scores"].get, names)]
+        + [record["capped_frames"].get(name, 0) for name in capped]
         for method, clip, record in _records(document)
     ]
-    return csv_text([["method", "clip", "in_mean", "frames", "hole_share", *names], *rows])
+    return csv_text(
+        [
+            [
+                "method",
+                "clip",
+                "in_mean",
+                "frames",
+                "hole_share",
+                *names,
+                *(f"{name}_capped_frames" for name in capped),
+            ],
+            *rows,
+        ]
+    )
 
 
 def frame_rows(document: Document) -> str:

@@ -12,12 +12,12 @@ def as_region(region: Region | PathLike | None) -> Region:
     return default_region() if region is None else region if isinstance(region, Region) else Region.load(region)
 
 
-def _measure(video: Tensor, data_range: DataRange, layout: str, backend: str) -> Array:
+def _measure(video: Tensor, data_range: DataRange, layout: str, backend: str, levelled: bool = True) -> Array:
     clip = as_video("video", video, layout, data_range)
     if clip.source.shape[0] != 1:
         raise InputError(f"video must be one clip, but holds {clip.source.shape[0]}.")
     check_values("video", clip, finite=True, in_range=True)
-    return video_statistics(clip, 0, backend)
+    return video_statistics(clip, 0, backend, levelled)
 
 
 def statistics(video: Tensor, *, data_range: DataRange = None, layout: str = "TCHW", backend: str = "auto") -> Array:
@@ -38,7 +38,8 @@ def find_bad_frames(
     Args:
         region: A fitted region or its file, in place of the shipped one.
     """
-    return bad_frames(_measure(video, data_range, layout, backend), as_region(region))
+    chosen = as_region(region)
+    return bad_frames(_measure(video, data_range, layout, backend, chosen.levelled), chosen)
 
 
 def find_cuts(

@@ -1,6 +1,8 @@
 """Telling good frames from bad, as they stream past."""
 
 import functools
+import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,16 +18,19 @@ from ..engine.isolation import full_precision
 from ..engine.streaming import read
 from ..errors import InputError
 from ..formats import PathLike, read_document, stamp
-from ..ops.appearance.screening import Glance, frame_statistics, glance_at
+from ..ops.appearance.screening import Glance, bar_widths, frame_statistics, glance_at, within_bars
 from ..ops.backends import resolve_backend
 from ..ops.image.convert import to_bytes
 
 Array = NDArray[Any]
+Bars = tuple[int, int, int, int]
 
 STATISTICS = ("histogram", "difference", "basin")
 SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
 _FLOORS = (1e-3, 1e-3, 0)
 _GRAINY, _ALL_GRAIN, _LINEAR, _USUAL_BASIN = 130.0, 0.8, 18.0, 4.0
+_NO_BARS: Bars = (0, 0, 0, 0)
+_DARK, _FADED = 4, 24  # Mean levels: too dark to judge, and dim enough for black to be the end of a fade.
 _BATCH_PIXELS, _SHORT = 1 << 22, 24
 
 
@@ -48,11 +53,15 @@ def margins(shape: str, parameters: Array, points: Array) -> Array:
 
 @dataclass(frozen=True)
 class Region:
-    """Where good frames lie among the logarithms of the three statistics: a ``box``, ``plane`` or ``ellipsoid``."""
+    """Where good frames lie among the logarithms of the three statistics: a ``box``, ``plane`` or ``ellipsoid``.
+
+    ``levelled`` is false for a region from release 0.1.0, whose statistics heed brightness and black bars.
+    """
 
     shape: str
     parameters: tuple[float, ...]
     description: str = ""
+    levelled: bool = True
 
     def is_bad(self, statistics: Array) -> Array:
         return margins(self.shape, np.array(self.parameters), on_log_scale(np.asarray(statistics))) > 0
@@ -61,7 +70,12 @@ class Region:
         """What ``load`` reads, once it is saved as JSON."""
         return stamp(
             "screening_model",
-            {"description": self.description, "shape": self.shape, "parameters": list(self.parameters)},
+            {
+                "description": self.description,
+                "levelled": self.levelled,
+                "shape": self.shape,
+                "parameters": list(self.parameters),
+            },
         )
 
     @classmethod
@@ -69,7 +83,10 @@ class Region:
         document = read_document(path, "screening_model")
         try:
             region = cls(
-                document["shape"], tuple(map(float, document["parameters"])), str(document.get("description", ""))
+                document["shape"],
+                tuple(map(float, document["parameters"])),
+                str(document.get("description", "")),
+                bool(document.get("levelled")),
             )
             if SHAPES[region.shape] == len(region.parameters) and np.isfinite(region.parameters).all():
                 return region
@@ -94,32 +111,65 @@ def _is_defective(statistics: Array) -> Array:
     return np.asarray((statistics[..., 3] > _GRAINY) | (statistics[..., 2] > _LINEAR))
 
 
-def stream_statistics(batches: Iterable[Tensor], backend: str) -> Iterator[Array]:
+def _runs(
+    batches: Iterable[Tensor], backend: str, levelled: bool
+) -> Iterator[list[tuple[Tensor, Glance, Bars, Array]]]:
+    """Each batch as runs of frames between the same black bars, with a glance at their picture, and their means."""
+    bars = _NO_BARS
+    for batch in batches:
+        whole, found = glance_at(batch, resolved := resolve_backend(backend, batch.device)), []
+        widths, means = (values.cpu().numpy() for values in bar_widths(whole.small))
+        for own in widths.tolist():
+            # Dark scenery comes and goes, so bars must be nearly symmetric, and to change they must differ clearly.
+            pairs = [min(pair) if min(pair) > 1 and max(pair) - min(pair) <= 2 else 0 for pair in (own[:2], own[2:])]
+            usable = levelled and pairs[0] <= 20 and pairs[1] <= 27
+            if usable and any(not old <= new <= old + 1 for old, new in zip(bars[::2], pairs, strict=True)):
+                bars = pairs[0], pairs[0], pairs[1], pairs[1]
+            found.append(bars)
+        runs, start = [], 0
+        for same, members in itertools.groupby(found):
+            part, start = slice(start, start + (count := len(list(members)))), start + count
+            glance = (
+                glance_at(within_bars(batch[part], same), resolved)
+                if any(same)
+                else Glance(*(one[part] for one in whole))
+            )
+            runs.append((batch[part], glance, same, means[part]))
+        yield runs
+
+
+def stream_statistics(batches: Iterable[Tensor], backend: str, levelled: bool = True) -> Iterator[Array]:
     """Rows of ``frame_statistics`` for batches of uint8 frames, the first of which holds two or more if it can.
 
-    A sound frame is compared with the last sound one, so that the end of a burst of noise is no cut. More
-    change is allowed across a longer gap.
+    A sound frame is compared with the last sound one, so that the end of a burst of noise is no cut. More change is
+    allowed across a longer gap. With ``levelled``, black bars, brightness and the end of a fade to black do not count.
     """
-    previous: Glance | None = None
-    sound: Glance | None = None
-    gap = 1
-    for batch in batches:
-        resolved = resolve_backend(backend, batch.device)
-        frames = glance_at(batch, resolved)
-        # The very first frame has none before it, and is compared with the one after.
-        rows = frame_statistics(previous or frames.frame(min(1, len(batch) - 1)), frames, resolved).cpu().numpy()
-        for number, row in enumerate(rows):
-            if _is_defective(row):
-                gap += 1
-                continue
-            frame = frames.frame(number)
-            if sound is None:
-                row[:2] = 0
-            elif gap > 1:
-                row[:2] = frame_statistics(sound, frame, resolved)[0, :2].cpu().numpy() / (gap**0.5, gap)
-            sound, gap = frame, 1
-        previous = frames.frame(len(batch) - 1)
-        yield rows
+    previous = sound = None
+    gap, brightness = 1, math.inf
+    for runs in _runs(batches, backend, levelled):
+        parts = []
+        for frames, glance, bars, means in runs:
+            resolved = resolve_backend(backend, frames.device)
+
+            def against(earlier: Tensor, later: Glance, bars: Bars = bars, resolved: str = resolved) -> Array:
+                first = glance_at(within_bars(earlier, bars), resolved)
+                return frame_statistics(first, later, resolved, levelled).cpu().numpy()
+
+            # The very first frame has none before it, and is compared with the one after.
+            parts.append(
+                rows := against(frames[min(1, len(frames) - 1), None] if previous is None else previous, glance)
+            )
+            for number, row in enumerate(rows):
+                if _is_defective(row):
+                    gap += 1
+                    continue
+                if sound is None or levelled and means[number] < _DARK and brightness < _FADED:
+                    row[:2] = 0
+                elif gap > 1:
+                    row[:2] = against(sound, glance.frame(number))[0, :2] / (gap**0.5, gap)
+                sound, gap, brightness = frames[number, None], 1, means[number]
+            previous = frames[-1:]
+        yield np.concatenate(parts)
 
 
 def bad_frames(statistics: Array, region: Region) -> list[BadFrame]:
@@ -136,7 +186,7 @@ def batch_length(height: int, width: int) -> int:
     return min(max(2, _BATCH_PIXELS // (height * width)), 64)
 
 
-def video_statistics(video: Video, clip: int, backend: str) -> Array:
+def video_statistics(video: Video, clip: int, backend: str, levelled: bool = True) -> Array:
     step = batch_length(*video.source.shape[3:])
     ranges = (slice(start, start + step) for start in range(0, video.source.shape[1], step))
     batches = (
@@ -145,7 +195,7 @@ def video_statistics(video: Video, clip: int, backend: str) -> Array:
     # A short clip is screened in a moment by the tensor path, which spares a first run two compilations.
     backend = "torch" if backend == "auto" and video.source.shape[1] <= _SHORT else backend
     with torch.no_grad(), full_precision(video.source.device):
-        return np.concatenate(list(stream_statistics(batches, backend)))
+        return np.concatenate(list(stream_statistics(batches, backend, levelled)))
 
 
 def cuts_of(video: Video, backend: str) -> list[list[int]]:

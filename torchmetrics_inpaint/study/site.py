@@ -18,7 +18,8 @@ from ..formats import PathLike, stamp
 from ..io.atomic import atomic, check_free, protect, write_json
 from ..io.cases import Case, align, load_case, load_clip, open_sources, with_size
 from ..io.clips import Clip, Reading
-from ..io.layouts import Layout, as_layout
+from ..io.layout import Layout
+from ..io.layouts import as_layout
 from ..io.writers import frame_writer, to_depth
 from ..report.page import render
 from ._playlists import playlists
@@ -51,7 +52,7 @@ class _Media:
 
     def add(self, case: Case, role: str, quality: int, **about: str) -> str:
         name = secrets.token_hex(8) + (".mp4" if case.length > 1 else ".png")
-        with frame_writer(self.folder / name, next(iter(case.clips.values())).source.rate, quality) as write:
+        with frame_writer(self.folder / name, next(iter(case.clips.values())).playback, quality) as write:
             for frame in _frames(case, role):
                 write(frame)
         self.items[name] = about

@@ -47,11 +47,19 @@ class Ballots:
     files: list[Path] = field(default_factory=list)
 
 
+def _named_choice(cell: str, a: str, b: str) -> float | None:
+    """The share for ``a`` if the cell names an option: exactly, or else in any letter case."""
+    for fold in (str, str.casefold):
+        if (fold(cell) == fold(a)) != (fold(cell) == fold(b)):
+            return float(fold(cell) == fold(a))
+    return 1.0 if cell == a else None
+
+
 def _share_for_a(table: Table, row: Row, a: str, b: str, numbered: bool) -> float:
     cell = table.cell(row, "choice")
     number = as_number(cell)
-    if cell in (a, b) and (number is None or not numbered):
-        return float(cell == a)
+    if (named := _named_choice(cell, a, b)) is not None and (number is None or not numbered):
+        return named
     if (share := _FOR_A.get(cell.casefold(), {1: 1.0, 2: 0.0, 0: 0.0, 0.5: 0.5}.get(number))) is None:  # type: ignore[arg-type]
         raise InputError(
             f"{table.path}, line {row[0]}: cannot tell whether {cell!r} chooses {a!r} or {b!r}. Use its name, A or B."
@@ -66,7 +74,9 @@ def _table_votes(table: Table, ballots: Ballots) -> None:
     if (
         not numbered
         and choices >= {0, 2}
-        and not all(table.cell(row, "choice") in (table.cell(row, "a"), table.cell(row, "b")) for row in table.rows)
+        and not all(
+            _named_choice(*(table.cell(row, role) for role in ("choice", "a", "b"))) is not None for row in table.rows
+        )
     ):
         raise InputError(f"{table.path}: the choices hold both 0 and 2, so their coding is unclear. Use A, B and tie.")
     if numbered and column_key(heading := table.header[table.columns["choice"]]) not in ("isaselected", "awins"):

@@ -13,7 +13,8 @@ _THUMBNAIL, _SAMPLES, _BLOCK, _BINS = (48, 64), 4, 8, 16
 _PAN, _LOCAL, _FINE, _REACH, _FURTHER = 8, 4, 5, 10, 3
 _CONTRAST_FLOOR = 20.0  # Keeps the grain of a dark or flat scene from counting as change.
 _TEXTURED = 50.0  # The variance at which a block counts half.
-_GRAIN_SCALE = 190.0
+_GRAIN_SCALE, _BLACK = 190.0, 18
+_USUAL_MEAN, _USUAL_PEAK, _MOST_GAIN = 100, 170, 6
 
 
 class Glance(NamedTuple):
@@ -88,7 +89,7 @@ def _coarse_change(now: Tensor, before: Tensor, backend: str) -> tuple[Tensor, T
     return ((ratios.log() * weights).sum(1) / weights.sum(1)).exp(), pan
 
 
-def _basin(planes: Tensor, corners: Tensor, surface: Tensor, backend: str) -> Tensor:
+def _basin(planes: Tensor, corners: Tensor, surface: Tensor, gains: Tensor, backend: str) -> Tensor:
     """The root of how far one could go along the error surface's valley before the error is typical.
 
     The valley's direction is taken from the ``(N, S, S)`` surface, and its slope from three times as far along it.
@@ -101,9 +102,32 @@ def _basin(planes: Tensor, corners: Tensor, surface: Tensor, backend: str) -> Te
     room = corners.new_tensor(planes.shape[1:]) - _BLOCK - 2
     inside = ((corners + far >= 2) & (corners + far <= room)).all(2)[..., None, None]
     errors = (fused(block_errors, backend)(planes, planes, corners, far, _BLOCK, 2) * inside).sum(1) / inside.sum(1)
-    slope = (errors.amin((1, 2)) + 1) / far[:, 0].float().norm(dim=1)
+    slope = (errors.amin((1, 2)) * gains + 1) / far[:, 0].float().norm(dim=1)
     enough = 3 * inside.sum((1, 2, 3)) > len(corners)
     return ((surface.mean((1, 2)) + 1) / torch.where(enough, slope, slopes.amin(1))).sqrt()
+
+
+def bar_widths(small: Tensor) -> tuple[Tensor, Tensor]:
+    """``(N, 4)`` rows and columns of flat black at the top, bottom, left and right of thumbnails, and their means."""
+    widths, grey = [], small.amax(1)
+    for axis in (2, 1):
+        peak = grey.amax(axis)
+        for lines in (peak, peak.flip(1)):
+            black = (lines <= _BLACK) & ((lines.short() - lines[:, :1]).abs() <= 1)
+            widths.append(black.cumprod(1).sum(1))
+    return torch.stack(widths, 1), grey.flatten(1).float().mean(1)
+
+
+def within_bars(frames: Tensor, bars: Sequence[int]) -> Tensor:
+    """Less one more cell of the thumbnail beside each bar, which may be part black."""
+    sizes = zip(
+        bars,
+        (_THUMBNAIL[side // 2] for side in range(4)),
+        (frames.shape[2 + side // 2] for side in range(4)),
+        strict=True,
+    )
+    top, bottom, left, right = ((cells + 1) * size // count if cells else 0 for cells, count, size in sizes)
+    return frames[:, :, top : frames.shape[2] - bottom, left : frames.shape[3] - right]
 
 
 def glance_at(frames: Tensor, backend: str) -> Glance:
@@ -113,14 +137,24 @@ def glance_at(frames: Tensor, backend: str) -> Glance:
     return Glance(fused(thumbnails, backend)(frames, *grid), frames[:, frames.shape[1] // 2])
 
 
-def frame_statistics(first: Glance, frames: Glance, backend: str) -> Tensor:
+def _at_usual_brightness(small: Tensor) -> tuple[Tensor, Tensor]:
+    """Thumbnails scaled to one mean, and the factor by which each frame's squared errors fall short of a bright one's."""
+    values = small.flatten(1).float()
+    peak = values.view(len(small), 32, -1).amax(2).topk(3).values[:, -1:]
+    scaled = values.mul_(_USUAL_MEAN / values.mean(1, keepdim=True).clamp(min=1)).add_(0.5).clamp_(max=255)
+    return scaled.to(torch.uint8).view(small.shape), (_USUAL_PEAK / peak.clamp(min=1)).clamp(1, _MOST_GAIN).square()
+
+
+def frame_statistics(first: Glance, frames: Glance, backend: str, levelled: bool = True) -> Tensor:
     """``(N, 5)`` for each of ``frames`` against the one before it. The single frame ``first`` goes before them all.
 
     The histograms' distance; the squared difference after motion; the size of the correlation's basin; and, to
     tell kinds apart, the variance of the grain that does not persist and that grain's share of all variance.
+    With ``levelled``, they ignore how bright the frames are.
     """
     small, planes = (torch.cat(parts) for parts in zip(first, frames, strict=True))
     (height, width), device, errors = planes.shape[1:], planes.device, fused(block_errors, backend)
+    small, gains = _at_usual_brightness(small) if levelled else (small, torch.ones((len(small), 1), device=device))
     greys = (_mean_of(small.unbind(1)) + 0.5).to(torch.uint8)
     grey, fine = greys[1:], planes[1:]
     change, pan = _coarse_change(grey, greys[:-1], backend)
@@ -128,9 +162,9 @@ def frame_statistics(first: Glance, frames: Glance, backend: str) -> Tensor:
     # Thumbnails hide noise and fine stripes, so those are measured on patches at full size.
     corners = torch.cartesian_prod(_spaced(5, height, device), _spaced(6, width, device)) - _BLOCK // 2
     still = corners.new_zeros((len(fine), len(corners), 2))
-    own = errors(fine, fine, corners, still, _BLOCK, _REACH)
+    own = errors(fine, fine, corners, still, _BLOCK, _REACH).mul_(gains[1:, :, None, None])
     guess = pan * pan.new_tensor([height, width]) // pan.new_tensor(_THUMBNAIL)
-    after_motion = errors(fine, planes[:-1], corners, still + guess[:, None], _BLOCK, _FINE).amin((2, 3))
+    after_motion = errors(fine, planes[:-1], corners, still + guess[:, None], _BLOCK, _FINE).amin((2, 3)) * gains[1:]
     beside = own[:, :, _REACH - 1 : _REACH + 2, _REACH - 1 : _REACH + 2].flatten(2)[..., :4].amin(2)
     grain = torch.minimum(beside, 2 * after_motion).sort(1).values[:, len(corners) // 2] / 2
     share = grain / (grain + grey.flatten(1).float().var(1) + 1)
@@ -138,7 +172,7 @@ def frame_statistics(first: Glance, frames: Glance, backend: str) -> Tensor:
         [
             _chi_squared(small),
             change + (grain / _GRAIN_SCALE).square(),
-            _basin(fine, corners, own.mean(1), backend),
+            _basin(fine, corners, own.mean(1), gains[1:, 0], backend),
             grain,
             share,
         ],

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -39,8 +40,27 @@ SPREAD = (
 # Sharing: the distances along the line-up that successive rounds use.
 SHARES = ((1, 3), (2, 5), (1, 4), (2, 8))
 
-_CYCLE, _WINDOW_CYCLE = ("explore", "spread", "share", "spread", "share"), ("explore", "spread")
-TOUCH_UP, CARRY = ("explore", *4 * ("spread",)), ("spread",)
+_WINDOW_CYCLE = ("explore", "spread")
+TOUCH_UP, CARRY = ("explore", *4 * ("spread",)), ("spread",) * 2
+
+
+class Tactics(NamedTuple):
+    """The kinds of round in a cycle, and what those try."""
+
+    cycle: tuple[str, ...]
+    spread: tuple[Move, ...]
+    lookups: tuple[tuple[int, ...], ...]
+    shares: tuple[tuple[int, ...], ...]
+
+
+_DENSE = Tactics(("explore", "spread", "share", "spread", "share"), SPREAD, LOOKUPS, SHARES)
+# A point of a lattice has fewer neighbours working for it, so it asks more of them, and of the index.
+_THINNED = Tactics(
+    ("explore", "spread", "share"),
+    (*SPREAD[:6], Move(dt=1), Move(dt=-1), *(Move(dy=dy, dx=dx) for dy in (1, -1) for dx in (1, -1)), *SPREAD[6:]),
+    (*LOOKUPS, (0, 0, 1, 1, 2, 2), (0, 1, 1, 3, 3, 3), (0, 0, 0, 1, 1, 4), (0, 0, 3, 3, 3, 4)),
+    ((1, 2, 6), (3, 4, 9), (1, 5, 11), (2, 7, 17)),
+)
 
 
 @dataclass(frozen=True)
@@ -68,37 +88,46 @@ class Setting:
         dense: The effort where every point is searched.
         thinned: The effort on a lattice.
         shifts: The log of the widest lattice step at each level. At 4, every pixel still lies in some patch.
+        least_cells: A level is thinned only so far that it keeps this many. Points find most of their matches
+            through each other, so in a small level a lattice saves no work at the same error.
         full_window: The largest radius at which the previous frame is searched in full.
     """
 
     dense: Effort
     thinned: Effort
     shifts: tuple[int, ...]
+    least_cells: int
     full_window: int
 
 
 SETTINGS = {
     "fast": Setting(
         Effort((1, 1, 1, 2, 1), (4, 3, 2, 1, 1), (1, 1, 2, 2, 2), 1),
-        Effort((1, 2, 2, 2, 2), (8, 5, 3, 2, 1), (2, 2, 2, 2, 2), 1),
+        Effort((2, 2, 3, 3, 3), (6, 4, 2, 2, 1), (2, 2, 3, 3, 3), 1),
         (2, 2, 2, 1, 1),
+        4096,
         6,
     ),
     "default": Setting(
-        Effort((1, 3, 5, 5, 2), (3, 2, 1, 1, 1), (2, 7, 12, 12, 8), 7),
-        Effort((2, 4, 7, 8, 8), (6, 3, 2, 1, 1), (4, 7, 12, 12, 12), 2),
+        Effort((1, 3, 5, 4, 1), (3, 2, 1, 1, 1), (2, 7, 12, 12, 8), 7),
+        Effort((2, 7, 8, 8, 8), (5, 3, 2, 1, 1), (4, 10, 12, 12, 12), 2),
         (2, 2, 1, 1, 0),
+        32_000,
         24,
     ),
     "thorough": Setting(
         Effort((8, 28, 48, 48, 16), (1, 1, 1, 1, 1), (16, 48, 64, 64, 32), 7),
-        Effort((24, 48, 64, 64, 64), (2, 1, 1, 1, 1), (32, 48, 64, 64, 64), 4),
+        Effort((24, 48, 64, 64, 64), (1, 1, 1, 1, 1), (32, 48, 64, 64, 64), 4),
         (1, 1, 0, 0, 0),
+        100_000,
         48,
     ),
 }
-# A level is thinned only so far that it keeps this many cells, and this many along each side.
-_LEAST_CELLS, _LEAST_SIDE = 4096, 16
+_LEAST_SIDE = 16
+
+
+def _tactics(space: Space) -> Tactics:
+    return _THINNED if space.shift else _DENSE
 
 
 def _shape(pixels: Tensor) -> tuple[int, int, int]:
@@ -120,8 +149,10 @@ class Searcher:
 
     def shift(self, level: int, height: int, width: int) -> int:
         """Of a level's lattice. It depends on the frame's size alone, so no clip or chunk affects another."""
-        shift = 0 if self.is_exact else SETTINGS[self.search].shifts[level]
-        while shift and (height * width >> 2 * shift < _LEAST_CELLS or min(height, width) >> shift < _LEAST_SIDE):
+        if self.is_exact:
+            return 0
+        shift, least = SETTINGS[self.search].shifts[level], SETTINGS[self.search].least_cells
+        while shift and (height * width >> 2 * shift < least or min(height, width) >> shift < _LEAST_SIDE):
             shift -= 1
         return shift
 
@@ -174,7 +205,11 @@ class Searcher:
         lookup: tuple[Tensor, Tensor] | None = None,
     ) -> Matches:
         start, effort = self.start(query, reference, points, follows, space, coarse, 1), self._effort(space.shift)
-        cycles = _WINDOW_CYCLE * effort.window_cycles[level] if space.radius else _CYCLE * effort.cycles[level]
+        cycles = (
+            _WINDOW_CYCLE * effort.window_cycles[level]
+            if space.radius
+            else _tactics(space).cycle * effort.cycles[level]
+        )
         rounds = cycles + ("spread",) * effort.settling
         return self.refine(query, reference, points, start, space, level, rounds, lookup)
 
@@ -191,17 +226,17 @@ class Searcher:
     ) -> Matches:
         """``rounds`` names the kind of each. Sharing needs the features that ``lookup`` starts with."""
         explore, spread = fused(explore_round, self.backend), fused(spread_round, self.backend)
-        share, shares = fused(share_round, self.backend), itertools.cycle(SHARES)
+        share, shares = fused(share_round, self.backend), itertools.cycle(_tactics(space).shares)
         if lookup is not None and "share" in rounds:
             lineup = line_up(lookup[0], points, _shape(query), space, self.backend)
         field, fresh, searched = start.field, torch.ones_like(points, dtype=torch.bool), (query, reference, points)
         for number, kind in enumerate(rounds):
             salt = mix(mix(mix(self.seed) + level) + number)
             if kind == "explore":
-                plan = Round(salt, EXPLORE, LOOKUPS)
+                plan = Round(salt, EXPLORE, _tactics(space).lookups)
                 field, fresh = explore(*searched, start.slots, field, fresh, lookup, plan, space)
             elif kind == "spread":
-                field, fresh = spread(*searched, start.slots, field, fresh, Round(salt, SPREAD), space)
+                field, fresh = spread(*searched, start.slots, field, fresh, Round(salt, _tactics(space).spread), space)
             else:
                 field, fresh = share(*searched, lineup, field, fresh, next(shares), space)
         return start._replace(field=field)

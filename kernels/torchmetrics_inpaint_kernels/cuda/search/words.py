@@ -6,7 +6,7 @@ import triton.language as tl
 from ..runtime import INTERPRETED, Block, Pointer, mirror
 
 _PORTABLE = tl.constexpr(INTERPRETED)
-_SQUARES = tl.constexpr("{.reg .b32 d; vabsdiff4.u32.u32.u32 d, $1, $2, 0; dp4a.u32.u32 $0, d, d, $3;}")
+_SQUARES = tl.constexpr("{.reg .b32 d; vabsdiff4.u32.u32.u32 d, $1, $2, $3; dp4a.u32.u32 $0, d, d, $3;}")
 
 
 @triton.jit
