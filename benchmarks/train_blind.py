@@ -11,17 +11,18 @@ import torch.nn.functional as F
 from torch import Tensor
 
 import torchmetrics_inpaint
-from torchmetrics_inpaint import baselines, functional, testsets
+from torchmetrics_inpaint import baselines, evaluate, testsets
 from torchmetrics_inpaint.blind import Example
 from torchmetrics_inpaint.blind._training import describe, train_described
 from torchmetrics_inpaint.cli._console import print_table
 from torchmetrics_inpaint.io.atomic import write_json
+from torchmetrics_inpaint.ops.image.region import dilate_cross
 
 from .photos import photos
 
 SHIPPED = Path(torchmetrics_inpaint.__file__).parent / "data" / "blind.json"
-LABELS = "labels computed by ms_dssim, not from human ratings; the paper's correlation of 0.892 is not this model's"
-_SIDE, _CROPS, _LABEL_SCALE = 176, 14, 0.12
+LABELS = "labels computed by metrics, not from human ratings; Voronin's correlation of 0.892 is not this model's"
+_SIDE, _CROPS, _LABEL_SCALE = 176, 10, 0.12
 
 
 def _crop(photo: Tensor, generator: np.random.Generator) -> Tensor:
@@ -36,16 +37,46 @@ def _fills(image: Tensor, mask: Tensor, generator: np.random.Generator) -> Itera
     import cv2
 
     yield "untouched", image
-    for method in ("diffusion", "spectral", "exemplar"):
+    for method in ("smooth", "spectral", "exemplar"):
         yield method, baselines.fill(image, mask, method, layout="CHW")
     name, flag = (("telea", cv2.INPAINT_TELEA), ("navier-stokes", cv2.INPAINT_NS))[generator.integers(2)]
     erased = (image * ~mask).permute(1, 2, 0).contiguous().numpy()
     yield name, torch.from_numpy(cv2.inpaint(erased, mask[0].byte().numpy(), 3, flag)).permute(2, 0, 1)
 
 
+def _faults(image: Tensor, other: Tensor, generator: np.random.Generator) -> Iterator[tuple[str, Tensor]]:
+    """Whole pictures, to be seen through the hole."""
+    cells, values = int(generator.choice([6, 12, 24, 64])), image.float()
+    blobs = F.interpolate(
+        torch.from_numpy(generator.normal(0, generator.uniform(80, 400), (1, 3, cells, cells))).float(),
+        _SIDE,
+        mode="bicubic",
+    )[0]
+    yield "garbage", blobs + (values if generator.integers(2) else 128)
+    yield "pasted", other.float()
+    yield (
+        "wrong colours",
+        values * torch.from_numpy(generator.uniform(0.5, 1.5, (3, 1, 1))) + generator.uniform(-40, 40),
+    )
+    yield (
+        "misplaced",
+        values.rot90(int(generator.integers(4)), (1, 2)).roll(generator.integers(20, 150, 2).tolist(), (1, 2)),
+    )
+    small = F.interpolate(values[None], int(_SIDE / generator.uniform(1.2, 12)), mode="bilinear", antialias=True)
+    yield "blurred", F.interpolate(small, _SIDE, mode="bicubic")[0]
+
+
+def _rating(filled: Tensor, image: Tensor, mask: Tensor) -> float:
+    """Half for being true and half for being plausible. DSSIM sees only luma, so a wrong tint is added."""
+    scores = evaluate(filled, image, mask, ["ms_dssim", "ms_c_dssim"], layout="CHW", search="fast").scores
+    gap = F.avg_pool2d((filled.float() - image) / 255, 9, 1, 4)
+    tint = float((gap - gap.mean(0))[:, mask[0]].abs().mean())
+    return 1 + 4 * math.exp(-(float(sum(scores.values())) / 2 + tint) / _LABEL_SCALE)
+
+
 def examples() -> Iterator[tuple[str, Example]]:
     generator = np.random.default_rng(0)
-    for scene, photo in photos().items():
+    for scene, photo in (stills := photos()).items():
         for number in range(_CROPS):
             image, kind, share = (
                 _crop(photo, generator),
@@ -55,9 +86,20 @@ def examples() -> Iterator[tuple[str, Example]]:
             mask = testsets.composite(
                 image[None], random=kind, share=share, seed=int(generator.integers(1 << 30))
             ).mask[0]
-            for method, filled in _fills(image, mask, generator):
-                rating = 1 + 4 * math.exp(-float(functional.ms_dssim(filled, image, mask, layout="CHW")) / _LABEL_SCALE)
-                yield method, Example(filled, mask, rating, scene, image)
+            other = _crop(stills[generator.choice([name for name in stills if name != scene])], generator)
+            # An object that was left in lies inside its mask, with true background round it.
+            inner = ~dilate_cross(~mask, int(generator.integers(5)))
+            spoilt = [
+                (
+                    kind,
+                    torch.where(
+                        inner if kind == "pasted" and inner.any() else mask, fault.clamp(0, 255).round().byte(), image
+                    ),
+                )
+                for kind, fault in _faults(image, other, generator)
+            ]
+            for method, filled in (*_fills(image, mask, generator), *spoilt):
+                yield method, Example(filled, mask, _rating(filled, image, mask), scene, image)
 
 
 @click.command("blind")
@@ -76,12 +118,20 @@ def main(write: bool) -> None:
         name: (np.array([one.baselines[name] for one in described]), trainings["both"].correlations[name])
         for name in ("asvs", "dn")
     }
-    untouched, blurry = np.equal(methods, "untouched"), np.equal(methods, "diffusion")
+    untouched, kinds = (
+        np.equal(methods, "untouched"),
+        ("smooth", "blurred", "garbage", "pasted", "wrong colours", "misplaced"),
+    )
     rows = [
-        (name, *(f"{value:.3f}" for value in found.values()), f"{np.mean(values[untouched] > values[blurry]):.1%}")
+        (
+            name,
+            *(f"{value:.3f}" for value in found.values()),
+            *(f"{np.mean(values[untouched] > values[np.equal(methods, kind)]):.0%}" for kind in kinds),
+        )
         for name, (values, found) in scores.items()
     ]
     print(f"{len(methods)} images from {len({one.scene for one in described})} photos; {LABELS}.")
-    print_table(("Score", "Pearson", "Spearman", "Untouched above blurry"), rows)
+    print("The last columns say how often the untouched picture is rated above that kind of fill.")
+    print_table(("Score", "Pearson", "Spearman", *kinds), rows)
     if write:
         write_json(SHIPPED, trainings["both"].model.document())

@@ -2,8 +2,9 @@
 
 import difflib
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from .errors import InputError
 
@@ -12,7 +13,8 @@ BACKENDS = ("auto", "torch", "numba", "triton")
 FLOWS = ("search", "motion", "raft")
 COLOURS = ("bt601", "bt709", "bt601-full", "bt709-full")
 CROPS = ("auto", "corner", "centre")
-FILLS = ("diffusion", "spectral", "motion", "exemplar", "interpolation")
+# "diffusion" is the first release's name for "smooth".
+FILLS = ("smooth", "diffusion", "spectral", "motion", "exemplar", "interpolation")
 PSNR_CAP = 100.0
 
 
@@ -27,7 +29,8 @@ class MetricInfo:
         temporal: Whether it compares a frame with the one before.
         pooled: Whether a data set's value is the mean over frames rather than over clips.
         depends_on: The settings that bear on it, and so go into its settings line.
-        network: The pretrained network that it needs, if any.
+        network: The keyword that names the pretrained network which it needs, if any.
+        of_set: Whether it scores a whole data set, and has no value for a clip.
     """
 
     name: str
@@ -41,18 +44,13 @@ class MetricInfo:
     needs_target: bool = True
     depends_on: tuple[str, ...] = ()
     network: str = ""
+    has_map: bool = False
+    is_loss: bool = False
+    of_set: bool = False
 
     @property
     def multi_scale(self) -> bool:
         return self.name.startswith("ms_")
-
-    @property
-    def is_loss(self) -> bool:
-        return self.weights is not None
-
-    @property
-    def has_map(self) -> bool:
-        return self.weights is not None
 
     @property
     def capped(self) -> bool:
@@ -87,7 +85,17 @@ def _patch_metrics() -> Iterable[MetricInfo]:
             temporal = base.endswith("_dt")
             depends_on = _SEARCH * (family != "aligned") + _MOTION * temporal
             for name, mix in ((f"ms_{base}", weights), (base, (1, 0, 0, 0, 0))):
-                yield MetricInfo(name, family, summary, base, mix, temporal=temporal, depends_on=depends_on)
+                yield MetricInfo(
+                    name,
+                    family,
+                    summary,
+                    base,
+                    mix,
+                    temporal=temporal,
+                    depends_on=depends_on,
+                    has_map=True,
+                    is_loss=True,
+                )
 
 
 def _frame_metrics() -> Iterable[MetricInfo]:
@@ -106,24 +114,78 @@ def _frame_metrics() -> Iterable[MetricInfo]:
     yield MetricInfo("dn", "saliency", "saliency relative to the truth's")
 
 
-METRICS = {info.name: info for info in (*_patch_metrics(), *_frame_metrics())}
+def _own_metrics() -> Iterable[MetricInfo]:
+    alone = functools.partial(MetricInfo, needs_target=False, has_map=True)
+    yield alone(
+        "ms_self_dssim",
+        "own_patches",
+        "unlike any known patch of its own clip",
+        "self_dssim",
+        (0, 0.5, 0.35, 0.15, 0),
+        depends_on=_SEARCH,
+    )
+    yield alone(
+        "ms_self_dssim_dt",
+        "own_motion",
+        "changes more than its surroundings do",
+        "self_dssim_dt",
+        (0, 0, 0.4, 0.35, 0.25),
+        temporal=True,
+        depends_on=(*_SEARCH, "cuts"),
+    )
+
+
+def _learned_metrics() -> Iterable[MetricInfo]:
+    def on(network: str, **shared: Any) -> Callable[..., MetricInfo]:
+        return functools.partial(MetricInfo, network=network, depends_on=(network,), **shared)
+
+    tokens, layers, crops = (
+        on("dino_model", has_map=True),
+        on("lpips_net", has_map=True, is_loss=True),
+        on("rc_model", needs_target=False),
+    )
+    yield tokens("self_dino", "dino", "features unlike the rest of its own clip", needs_target=False)
+    yield tokens("dino", "dino", "features unlike the truth's at the same place", is_loss=True)
+    yield tokens("c_dino", "dino", "features unlike any of the truth's", is_loss=True)
+    yield layers("lpips", "lpips", "LPIPS of the whole frame")
+    yield layers("lpips_hole", "lpips", "LPIPS of the hole")
+    yield on("i3d_weights", of_set=True)("vfid", "vfid", "VFID of the whole data set")
+    yield on("i3d_weights", of_set=True)("propainter_vfid", "vfid", "VFID as ProPainter computes it")
+    yield crops("rc_s", "prove", "PROVE's likeness of the hole to its surroundings", higher_is_better=True)
+    yield crops(
+        "rc_t", "prove", "PROVE's change of the hole between frames", temporal=True, depends_on=("cuts", "rc_model")
+    )
+
+
+_FIRST = (*_patch_metrics(), *_frame_metrics())
+METRICS = {info.name: info for info in (*_FIRST, *_own_metrics(), *_learned_metrics())}
 HEADLINE = ("ms_dssim", "ms_dssim_dt", "ms_c_dssim", "ms_c_dssim_dt")
+# A group's members never change, so that a script prints the same table and downloads nothing new.
 GROUPS = {
     "headline": HEADLINE,
     "propainter": ("propainter_psnr", "propainter_ssim"),
     "devil": ("devil_psnr", "devil_ssim", "pcons"),
-    "all": tuple(METRICS),
+    "all": tuple(info.name for info in _FIRST),
+    "no_truth": ("ms_self_dssim", "ms_self_dssim_dt", "blind", "asvs"),
+    "removal": ("ms_self_dssim", "ms_self_dssim_dt", "self_dino", "dino", "c_dino"),
+    "paper_table": ("psnr", "ssim", "lpips", "vfid", "warp_error"),
+    "propainter_table": ("propainter_psnr", "propainter_ssim", "propainter_vfid", "warp_error"),
+    "devil_table": ("devil_psnr", "devil_ssim", "lpips", "vfid", "pcons"),
+    "prove_table": ("psnr", "ssim", "lpips", "rc_s", "rc_t"),
 }
 
 
-def resolve_metrics(metrics: str | Iterable[str] | None, temporal: bool = True, target: bool = True) -> list[str]:
-    """Expand groups and drop repeats. Groups leave out what still images, or a missing truth, cannot give."""
+def resolve_metrics(
+    metrics: str | Iterable[str] | None, temporal: bool = True, target: bool = True, many: bool = True
+) -> list[str]:
+    """Expand groups and drop repeats. Groups leave out what still images, no truth or a single clip cannot give."""
     if metrics is None:
-        metrics = "headline" if target else ["blind", "asvs"]
+        metrics = "headline" if target else "no_truth"
     names: list[str] = []
     for name in [metrics] if isinstance(metrics, str) else metrics:
         if name in GROUPS:
             usable = [METRICS[member] for member in GROUPS[name] if temporal or not METRICS[member].temporal]
+            usable = [info for info in usable if many or not info.of_set]
             names += [info.name for info in usable if target or not info.needs_target] or GROUPS[name]
         elif name in METRICS:
             names.append(name)

@@ -13,9 +13,9 @@ PathLike = str | os.PathLike[str]
 VERSIONS = {
     "weights": 1,
     "score": 1,
-    "comparison": 1,
-    "clip_result": 1,
-    "blind_model": 1,
+    "comparison": 2,
+    "clip_result": 2,
+    "blind_model": 2,
     "screening_model": 2,
     "study_key": 1,
     "study_votes": 1,
@@ -25,8 +25,8 @@ _PREFIX = "torchmetrics_inpaint."
 _MAX_BYTES = 1 << 30
 
 
-def stamp(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
-    return {"format": _PREFIX + kind, "version": VERSIONS[kind], **content}
+def stamp(kind: str, content: Mapping[str, Any], version: int | None = None) -> dict[str, Any]:
+    return {"format": _PREFIX + kind, "version": version or VERSIONS[kind], **content}
 
 
 def read_document(path: PathLike, kind: str) -> dict[str, Any]:

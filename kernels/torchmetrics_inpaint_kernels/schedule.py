@@ -22,6 +22,8 @@ CELL_PRIMES = (73856093, 19349663, 83492791, 49979687, 86028121, 32452843, 67867
 SSD_BANDS = (4**4, 4**5, 4**6, 4**7, 4**8)
 PLACE_BITS = 40
 EMPTY = 1 << 62
+# The SSD of a patch that may not be matched, and so of a point that has found no other.
+UNMATCHED = 1 << 30
 
 MIX = 0x45D9F3B
 

@@ -2,24 +2,17 @@
 
 import functools
 
-import torch
 from torch import Tensor
 
 from ..ops.dispatch import fused
-from ..ops.image.borders import RADIUS, pad_pixels, unpad_pixels
+from ..ops.image.borders import RADIUS, unpad_pixels
 from ..ops.image.convert import to_pixels
 from ..ops.image.pyramid import pyr_down_pixels
+from ..ops.search.known import spoilt
 from ..ops.search.searcher import Searcher
 from ..reconstruction.patch_voting import PatchVoting, hole_pyramid, levels_for
 
 _ROUNDS, _TOLERANCE, _ALPHA = 5, 0.3 / 255, 0.2
-
-
-def _spoilt(pixels: Tensor, hole: Tensor) -> Tensor:
-    """A harsh pattern in the hole, so that no patch which overlaps it is a good match."""
-    rows, columns, channels = (torch.arange(size, device=pixels.device) for size in pixels.shape[1:])
-    pattern = ((rows[:, None, None] + columns[:, None] + channels) % 2 * 255).to(torch.uint8)
-    return torch.where(pad_pixels(hole[..., None]), pattern, pixels).contiguous()
 
 
 def exemplar(frames: Tensor, hole: Tensor, follows: Tensor, searcher: Searcher) -> Tensor:
@@ -28,7 +21,7 @@ def exemplar(frames: Tensor, hole: Tensor, follows: Tensor, searcher: Searcher) 
     known = [fused(to_pixels, searcher.backend)(frames, 0, 1)]
     for _ in range(levels_for(holes, RADIUS, searcher.backend) - 1):
         known.append(fused(pyr_down_pixels, searcher.backend)(known[-1]))
-    searched, video = list(map(_spoilt, known, holes)), [pixels.clone() for pixels in known]
+    searched, video = list(map(spoilt, known, holes)), [pixels.clone() for pixels in known]
     index = functools.lru_cache(1)(lambda level: searcher.index(searched[level], len(frames), level))
     for _ in PatchVoting(video, holes, follows, searched.__getitem__, known.__getitem__, index, searcher, _ALPHA).run(
         _ROUNDS, _TOLERANCE

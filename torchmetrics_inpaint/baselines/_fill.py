@@ -36,7 +36,7 @@ def _filled(frames: Tensor, hole: Tensor, follows: Tensor, method: str, searcher
 def fill(
     video: Tensor,
     mask: Tensor,
-    method: str = "diffusion",
+    method: str = "smooth",
     *,
     data_range: DataRange = None,
     layout: str | None = None,
@@ -48,8 +48,8 @@ def fill(
     """``video`` with its hole filled, in the same shape and dtype. What the hole held is erased first.
 
     Args:
-        method: ``"diffusion"`` spreads the rim inward. ``"spectral"`` extends the strongest frequencies.
-            ``"motion"`` copies from other frames along the motion, and diffuses what none shows. ``"exemplar"``
+        method: ``"smooth"`` (or ``"diffusion"``) spreads the rim inward. ``"spectral"`` extends the strongest waves.
+            ``"motion"`` copies from other frames along the motion, and smooths what none shows. ``"exemplar"``
             builds the hole from patches of the rest of the clip. ``"interpolation"`` is for frames that are lost whole.
 
     The other arguments are those of ``evaluate``.

@@ -21,6 +21,7 @@ from .saliency_scores import saliency_in_hole, saliency_ratio
 
 WORDS, FOLDS = 100, 5
 _CLUSTERED_BLOCKS = 20_000
+_REACH = 3 / CONTRAST_FEATURES**0.5  # Three standard deviations.
 _SVR = {"C": 3.0, "epsilon": 0.15, "gamma": 0.3}
 
 
@@ -107,7 +108,7 @@ def fit_model(
         scale[:WORDS] = features[:, :WORDS].var(0).sum().sqrt().clamp(min=1e-3) * (2 if descriptor == "both" else 1)
     span = float(np.ptp(ratings)) / 4 or 1.0
     regressor = SVR(C=_SVR["C"] * span, epsilon=_SVR["epsilon"] * span, gamma=_SVR["gamma"])
-    regressor.fit(((features - mean) / scale).double().numpy(), ratings)
+    regressor.fit(((features - mean) / scale).double().clamp(-_REACH, _REACH).numpy(), ratings)
     arrays = {
         "words": words,
         "mean": mean,
@@ -115,7 +116,7 @@ def fit_model(
         "vectors": torch.from_numpy(regressor.support_vectors_).float(),
     }
     arrays["coefficients"] = torch.from_numpy(regressor.dual_coef_[0].copy())
-    numbers = {"gamma": _SVR["gamma"], "intercept": float(regressor.intercept_[0])}
+    numbers = {"gamma": _SVR["gamma"], "intercept": float(regressor.intercept_[0]), "reach": _REACH}
     numbers |= {"lowest": min(1.0, float(ratings.min())), "highest": max(5.0, float(ratings.max()))}
     return BlindModel(labels, descriptor, basis, numbers, arrays), regressor
 

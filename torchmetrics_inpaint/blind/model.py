@@ -26,18 +26,20 @@ from ..ops.appearance.descriptors import (
     support_vector_regression,
     word_histogram,
 )
+from ._evidence import EVIDENCE, evidence
 from .saliency_scores import saliency_of
 
 DESCRIPTORS = ("words", "contrast", "both")
-CONTRAST_FEATURES = 25
+CONTRAST_FEATURES = 25 + EVIDENCE
 _ARRAYS = {"words": "<f4", "mean": "<f4", "scale": "<f4", "vectors": "<f4", "coefficients": "<f8"}
 
 
-def measure(chunk: Chunk, basis: str) -> tuple[Tensor, Tensor]:
-    """The block spectra and the contrast features of each core frame."""
+def measure(chunk: Chunk, basis: str, with_evidence: bool = True) -> tuple[Tensor, Tensor]:
+    """The block spectra of each core frame, and its features of contrast and evidence."""
     frames, hole = rgb_of(chunk, "result"), chunk.core_of(chunk.hole(0))
     places = salient_places(saliency_of(chunk, "result"), hole)[0]
-    return block_spectra(frames, places, basis), contrast_features(frames, hole, chunk.backend)
+    features = [contrast_features(frames, hole, chunk.backend), *([evidence(chunk)] if with_evidence else [])]
+    return block_spectra(frames, places, basis), torch.cat(features, 1)
 
 
 def join_features(descriptor: str, words: Tensor, spectra: Tensor, contrast: Tensor) -> Tensor:
@@ -61,6 +63,11 @@ class BlindModel:
     _numbers: dict[str, float]
     _arrays: dict[str, Tensor]
 
+    @property
+    def _version(self) -> int:
+        """Models of version 1 have no evidence among their features, and do not hold them to the range of training."""
+        return 2 if "reach" in self._numbers else 1
+
     def document(self) -> dict[str, Any]:
         """What ``load`` reads, once it is saved as JSON. Arrays are little-endian bytes in base64."""
         arrays = {
@@ -73,6 +80,7 @@ class BlindModel:
         return stamp(
             "blind_model",
             {"labels": self.labels, "descriptor": self.descriptor, "basis": self.basis, **self._numbers, **arrays},
+            self._version,
         )
 
     @functools.cached_property
@@ -92,7 +100,10 @@ class BlindModel:
                 )
                 for name, kind in _ARRAYS.items()
             }
-            numbers = {name: float(document[name]) for name in ("gamma", "intercept", "lowest", "highest")}
+            numbers = {
+                name: float(document[name])
+                for name in ("gamma", "intercept", "lowest", "highest", "reach")[: 3 + document["version"]]
+            }
             model = cls(str(document["labels"]), document["descriptor"], document["basis"], numbers, arrays)
             if model._is_whole():
                 return model
@@ -102,7 +113,9 @@ class BlindModel:
 
     def _is_whole(self) -> bool:
         words, count = len(self._arrays["words"]), len(self._arrays["coefficients"])
-        size = words * (self.descriptor != "contrast") + CONTRAST_FEATURES * (self.descriptor != "words")
+        size = words * (self.descriptor != "contrast") + (CONTRAST_FEATURES - EVIDENCE * (self._version == 1)) * (
+            self.descriptor != "words"
+        )
         shapes = [(words, BLOCK * BLOCK - 1), (size,), (size,), (count, size), (count,)]
         finite = (
             all(values.isfinite().all() for values in self._arrays.values())
@@ -120,13 +133,19 @@ class BlindModel:
         mean, scale = (self._arrays[name].to(features.device) for name in ("mean", "scale"))
         vectors, coefficients = (self._arrays[name].to(features.device, wide) for name in ("vectors", "coefficients"))
         standard = ((features - mean) / scale).to(wide)
+        if self._version > 1:  # Far from all that it has seen, a Gaussian kernel would give its intercept.
+            standard = standard.clamp(-self._numbers["reach"], self._numbers["reach"])
         return support_vector_regression(
             standard, vectors, coefficients, self._numbers["gamma"], self._numbers["intercept"]
         )
 
     def _rate(self, chunk: Chunk) -> Tensor:
         words = self._arrays["words"].to(chunk.job.device)
-        ratings = self._predict(join_features(self.descriptor, words, *measure(chunk, self.basis)))
+        ratings = self._predict(
+            join_features(
+                self.descriptor, words, *measure(chunk, self.basis, self._version > 1 and self.descriptor != "words")
+            )
+        )
         return ratings.clamp(self._numbers["lowest"], self._numbers["highest"])
 
 

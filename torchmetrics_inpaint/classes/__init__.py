@@ -15,6 +15,7 @@ from ._frame import (
     ProPainterSSIM,
     WarpError,
 )
+from ._learned import CDINO, DINO, LPIPS, RCS, RCT, VFID, LPIPSHole, ProPainterVFID, SelfDINO
 from ._patch import (
     C3DMSE,
     C3DTMSE,
@@ -36,6 +37,8 @@ from ._patch import (
     MSDSSIMdt,
     MSEdt,
     MSMSEdt,
+    MSSelfDSSIM,
+    MSSelfDSSIMdt,
 )
 
 __all__ = [
@@ -72,4 +75,15 @@ __all__ = [
     "C3DMSE",
     "MSC3DTMSE",
     "C3DTMSE",
+    "MSSelfDSSIM",
+    "MSSelfDSSIMdt",
+    "SelfDINO",
+    "DINO",
+    "CDINO",
+    "LPIPS",
+    "LPIPSHole",
+    "VFID",
+    "ProPainterVFID",
+    "RCS",
+    "RCT",
 ]

@@ -13,6 +13,7 @@ from torchmetrics import Metric
 from torchmetrics.utilities.distributed import gather_all_tensors
 
 from ..catalog import METRICS, resolve_metrics
+from ..engine.family import moments, widest
 from ..engine.inputs import Cuts, as_device
 from ..engine.isolation import eager
 from ..engine.job import Target, make_job
@@ -21,6 +22,7 @@ from ..engine.settings import settings_line
 from ..errors import InputError
 from ..functional.options import Options, Settings
 from ..functional.scoring import families_of
+from ..networks.i3d import FEATURES
 
 _COUNTS = ("weight", "skipped", "capped")
 
@@ -30,10 +32,7 @@ class _Totals(NamedTuple):
 
     total: Tensor
     counts: Tensor
-
-
-def _widest(device: torch.device) -> torch.dtype:
-    return torch.float32 if device.type == "mps" else torch.float64
+    moments: list[Tensor]
 
 
 class _ClipMean(Metric):
@@ -43,14 +42,17 @@ class _ClipMean(Metric):
     full_state_update = False
     total: Tensor
     counts: Tensor
+    moments: Tensor
 
     def __init__(self, names: Sequence[str], keywords: dict[str, Any], **changes: Any) -> None:
         options = {key: keywords.pop(key) for key in Options.__annotations__ if key in keywords}
         # A cached value would let one rank skip the reduction that the others wait in.
         super().__init__(**{"compute_with_cache": False, **keywords})
         self._names, self._settings = list(names), replace(Settings.of(options), **changes)
-        self.add_state("total", torch.zeros(len(names), dtype=_widest(torch.get_default_device())), "sum")
+        self.add_state("total", torch.zeros(len(names), dtype=widest(torch.get_default_device())), "sum")
         self.add_state("counts", torch.zeros((len(_COUNTS), len(names)), dtype=torch.int64), "sum")
+        if sets := sum(METRICS[name].of_set for name in names):
+            self.add_state("moments", self.total.new_zeros((sets, 2, FEATURES + 1, FEATURES + 1)), "sum")
         # MetricCollection merges metrics whose states agree after one batch. This one differs unless they must.
         self.add_state("fingerprint", self._fingerprint(), "max")
         if self._settings.device is not None:
@@ -65,7 +67,11 @@ class _ClipMean(Metric):
     @eager
     @torch.no_grad()
     def _totals(self, preds: Tensor, target: Target | None, mask: Tensor | None, cuts: Cuts, flow: Any) -> _Totals:
-        result = run(make_job(preds, target, mask, self._settings.for_call(cuts, flow)), families_of(self._names))
+        result = run(
+            make_job(preds, target, mask, self._settings.for_call(cuts, flow)),
+            families_of(self._names),
+            over_sets=False,
+        )
         if self.device.type == "cpu" and result.hole_share.device.type != "cpu":
             self.to(result.hole_share.device)  # States that stayed on the host would cost a wait for every batch.
         totals, counts = [], []
@@ -75,7 +81,8 @@ class _ClipMean(Metric):
             capped = result.capped[name].sum() if name in result.capped else weights.new_zeros(())
             totals.append((scores * weights.to(self.device)).masked_fill(empty.to(self.device), 0).sum())
             counts.append(torch.stack([weights.sum(), empty.sum(), capped]))
-        return _Totals(torch.stack(totals), torch.stack(counts, 1).to(self.device))
+        sets = [moments(features[~result._empty[name]].to(self.device)) for name, features in result.features.items()]
+        return _Totals(torch.stack(totals), torch.stack(counts, 1).to(self.device), sets)
 
     def update(self, preds: Tensor, target: Target, mask: Tensor, cuts: Cuts = None, flow: Any = None) -> None:
         """Add a batch. ``cuts`` and ``flow`` replace the constructor's for this batch."""
@@ -87,6 +94,8 @@ class _ClipMean(Metric):
         totals = preds if isinstance(preds, _Totals) else self._totals(preds, target, mask, cuts, flow)
         # Not in place: after a validation run in inference mode, the states are inference tensors.
         self.total, self.counts = self.total + totals.total, self.counts + totals.counts
+        if totals.moments:
+            self.moments = self.moments + torch.stack(totals.moments)
 
     def forward(self, *arguments: Any, **keywords: Any) -> Any:
         """Add a batch and return its own value."""
@@ -112,13 +121,17 @@ class _ClipMean(Metric):
 
         def move(state: Tensor) -> Tensor:
             device = fn(torch.zeros(1, device=state.device)).device
-            return state.to(_widest(device)).to(device) if state.is_floating_point() else state.to(device)
+            return state.to(widest(device)).to(device) if state.is_floating_point() else state.to(device)
 
         super()._apply(move, exclude_state)
         return self
 
     def _means(self) -> Tensor:
-        return (self.total / self.counts[0]).float()
+        means, sets = (self.total / self.counts[0]).float(), [name for name in self._names if METRICS[name].of_set]
+        for number, (name, family) in enumerate(families_of(sets).items()):
+            assert family.over_set is not None
+            means[self._names.index(name)] = family.over_set(self.moments[number])
+        return means
 
     def _counted(self, what: str) -> dict[str, int]:
         return dict(zip(self._names, self.counts[_COUNTS.index(what)].tolist(), strict=True))
@@ -157,6 +170,12 @@ class SingleMetric(_ClipMean):
     def capped(self) -> int:
         """How many of this process's frames reached the cap on PSNR."""
         return self._counted("capped")[self._names[0]]
+
+
+class NoReference(SingleMetric):
+    def update(self, preds: Tensor, mask: Tensor, cuts: Cuts = None) -> None:  # type: ignore[override]
+        """Add a batch. In a ``MetricCollection`` with other metrics, pass the tensors by name."""
+        self._update(preds, None, mask, cuts)
 
 
 class _Member(Metric):

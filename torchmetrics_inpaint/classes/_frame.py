@@ -7,7 +7,7 @@ from torch import Tensor
 from ..engine.job import Target
 from ..functional.fidelity import regional_name
 from ..functional.options import ErqaForm
-from ._base import SingleMetric, _ClipMean
+from ._base import NoReference, SingleMetric, _ClipMean
 
 
 class _Regional(SingleMetric):
@@ -84,19 +84,13 @@ class ERQA(SingleMetric):
         self._update(preds, target, mask)
 
 
-class _NoReference(SingleMetric):
-    def update(self, preds: Tensor, mask: Tensor) -> None:  # type: ignore[override]
-        """Add a batch. In a ``MetricCollection`` with other metrics, pass the tensors by name."""
-        self._update(preds, None, mask)
-
-
-class BlindScore(_NoReference):
+class BlindScore(NoReference):
     """The no-reference rating. The shipped model learnt from labels computed by a metric, not from people."""
 
     _name = "blind"
 
 
-class ASVS(_NoReference):
+class ASVS(NoReference):
     """The mean squared saliency of the hole."""
 
     _name = "asvs"

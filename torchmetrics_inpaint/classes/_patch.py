@@ -1,6 +1,6 @@
 """A class for each patch metric."""
 
-from ._base import SingleMetric
+from ._base import NoReference, SingleMetric
 
 
 class MSDSSIM(SingleMetric):
@@ -121,3 +121,15 @@ class C3DTMSE(SingleMetric):
     """``ms_c3d_tmse`` at full size alone."""
 
     _name = "c3d_tmse"
+
+
+class MSSelfDSSIM(NoReference):
+    """Multi-scale DSSIM to the nearest known patch of the result's own clip."""
+
+    _name = "ms_self_dssim"
+
+
+class MSSelfDSSIMdt(NoReference):
+    """How much more the hole changes than the ring round it."""
+
+    _name = "ms_self_dssim_dt"

@@ -38,7 +38,7 @@ def _installed(package: str) -> str:
 
 
 def _uses(device: "torch.device", everything: bool) -> Iterator[Callable[[], object]]:
-    """Small calls that between them reach one kernel or, with ``everything``, all that 8-bit, 16-bit and float32 need."""
+    """Small calls that reach a few kernels or, with ``everything``, all that 8-bit, 16-bit and float32 need."""
     import torch
 
     from .. import InpaintingLoss, baselines, evaluate, motion, reconstruct, screening

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..functional.options import Settings
     from ..io.clips import Reading
 
+_NETWORKS = ("dino_model", "rc_model", "lpips_net", "i3d_weights")
 Decorator = Callable[[Any], Any]
 Given = dict[str, Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -163,7 +164,7 @@ metric_options = together(
         multiple=True,
         metavar="NAMES",
         callback=_metrics,
-        help="Metrics or groups, separated by commas; see below. [default: headline]",
+        help="Metrics or groups, separated by commas; see below. [default: headline, or no_truth]",
     ),
     search_option,
     seed_option,
@@ -177,6 +178,12 @@ metric_options = together(
     ),
     click.option("--raft-weights", type=FILE, help="Use RAFT with this local state dict."),
     blind_model_option,
+    click.option("--dino-model", metavar="NAME|FOLDER", help="For the DINO scores. [default: facebook/dinov2-small]"),
+    click.option(
+        "--rc-model", metavar="NAME|FOLDER", help="For rc_s and rc_t. [default: facebook/dinov2-giant, 4.5 GB]"
+    ),
+    click.option("--lpips-net", metavar="alex|vgg|squeeze|FILE", help="The backbone of LPIPS. [default: alex]"),
+    click.option("--i3d-weights", type=FILE, help="The file i3d_rgb_imagenet.pt, for VFID."),
     click.option("--no-composite", is_flag=True, help="Keep the result's own pixels outside the hole."),
     click.option(
         "--memory-budget",
@@ -226,7 +233,7 @@ def settings_of(given: Given) -> "Settings":
     from ..functional.options import Settings
     from ..networks.raft import RAFTFlow
 
-    keys = ("search", "seed", "cuts", "weights", "flow", "blind_model", "memory_budget", "backend")
+    keys = ("search", "seed", "cuts", "weights", "flow", "blind_model", "memory_budget", "backend", *_NETWORKS)
     options = {key: given[key] for key in keys if key in given}
     if given.get("raft_weights"):
         options["flow"] = RAFTFlow(given["raft_weights"])
@@ -235,4 +242,5 @@ def settings_of(given: Given) -> "Settings":
 
 def files_in(given: Given) -> list[Path]:
     """The inputs that options name."""
-    return [given[key] for key in ("weights", "raft_weights", "blind_model") if isinstance(given.get(key), Path)]
+    named = (given.get(key) for key in ("weights", "raft_weights", "blind_model", *_NETWORKS))
+    return [Path(one) for one in named if isinstance(one, Path | str) and os.path.exists(one)]

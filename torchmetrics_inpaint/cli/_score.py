@@ -55,33 +55,38 @@ def print_scores(record: dict[str, Any], used: dict[str, Any], as_json: bool) ->
 
 @click.command(epilog=options.METRIC_LIST)
 @click.argument("preds")
-@click.argument("target")
-@click.argument("mask")
+@click.argument("target", metavar="[TARGET] MASK")
+@click.argument("mask", required=False, metavar="")
 @options.json_option
 @click.option("--report", type=options.FILE, help="Write an HTML report here.")
-@click.option(
-    "--heatmap", type=options.PATH, help="Write the first patch metric's heat map: a video, a folder or a .png."
-)
+@click.option("--heatmap", type=options.PATH, help="Write the first metric's heat map: a video, a folder or a .png.")
 @options.together(options.mask_options, options.polarity_option, options.frame_options, options.metric_options)
 def score(
-    preds: str, target: str, mask: str, as_json: bool, report: Path | None, heatmap: Path | None, **given: Any
+    preds: str, target: str, mask: str | None, as_json: bool, report: Path | None, heatmap: Path | None, **given: Any
 ) -> None:
-    """Score one inpainted clip or image against its true background.
+    """Score one inpainted clip or image against its true background or, without TARGET, against the rest of itself.
 
-    PREDS, TARGET and MASK are each a video, a folder of frames, a quoted glob, a zip, an image or a .npy or .npz file.
+    PREDS, TARGET and MASK are each a video, a folder of frames, a quoted glob, a zip, an image or an array file.
     """
     from ..io.atomic import protect, write_text
     from ..io.writers import check_frames_path
     from ..report.previews import Gallery, HeatVideo, WorstFrames
 
     reading, settings = options.reading_of(given), options.settings_of(given)
-    case = read_case({"preds": preds, "target": target, "mask": mask}, reading)
+    specs = {"preds": preds, "mask": target} if mask is None else {"preds": preds, "target": target, "mask": mask}
+    names = resolve_metrics(given["metrics"], True, mask is not None, many=False)
+    if sets := [name for name in names if METRICS[name].of_set]:
+        raise InputError(f"{sets[0]} scores a whole data set, and has no value for one clip. Use compare.")
+    if mask is None and (needy := [name for name in names if METRICS[name].needs_target]):
+        raise InputError(f"{needy[0]} needs the true background. Give PREDS TARGET MASK, or use the group no_truth.")
+    settings.load_networks(names)
+    case = read_case(specs, reading)
     protect(case.files + options.files_in(given), report, heatmap)
-    names = resolve_metrics(given["metrics"], case.length > 1)
-    mapped, worst, heat = [name for name in names if METRICS[name].weights], WorstFrames(names if report else []), None
+    names = resolve_metrics(given["metrics"], case.length > 1, mask is not None, many=False)
+    mapped, worst, heat = [name for name in names if METRICS[name].has_map], WorstFrames(names if report else []), None
     if heatmap:
         if not mapped:
-            raise InputError("--heatmap needs a patch metric, such as ms_dssim, among --metrics.")
+            raise InputError("--heatmap needs a metric with a map, such as ms_dssim, among --metrics.")
         check_frames_path(heatmap, case.length)
         heat = HeatVideo(mapped[0])
     record = score_with_progress(case, names, settings, [worst, heat] if heat else [worst])
@@ -95,4 +100,4 @@ def score(
         gallery.add(preds, target, worst.previews())
         write_text(report, report_page(comparison_document({preds: {target: record}}, [target], names, used), gallery))
     if heatmap and heat:
-        heat.write(heatmap, case.clips["target"].playback)
+        heat.write(heatmap, case.clips["preds"].playback)

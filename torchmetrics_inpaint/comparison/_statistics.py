@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import torch
 
 from ..catalog import METRICS
+from ..engine.family import moments
+from ..functional.scoring import families_of
 from ..io.source import Array
-from .clip import Record
+from .clip import Record, unpack
 
 ROUNDS = 2000
 _SIGN_FLIPS = 10_000
@@ -40,8 +43,24 @@ def _resampled_means(values: Array, weights: Array) -> Array:
     return np.array([np.average(values[:, clips], 1, weights[clips]) for clips in draws])
 
 
+def _of_set(name: str, results: dict[str, dict[str, Record]], clips: Sequence[str]) -> dict[str, Any]:
+    """One value for each method. It is biased by the number of clips, so resampling them gives no honest interval."""
+    usable = [clip for clip in clips if all(name in found[clip].get("features", {}) for found in results.values())]
+    formula, values = families_of([name])[name].over_set, {}
+    if formula and len(usable) > 1:
+        for method, found in results.items():
+            values[method] = float(
+                formula(moments(torch.stack([unpack(found[clip]["features"][name]) for clip in usable])))
+            )
+    entries = {method: {"mean": values.get(method), "interval": None, "p": None} for method in results}
+    leader = min(values, key=values.__getitem__, default=None)
+    return {"direction": METRICS[name].direction, "clips": len(usable), "leader": leader, "methods": entries}
+
+
 def summarise(name: str, results: dict[str, dict[str, Record]], clips: Sequence[str]) -> dict[str, Any]:
     """One metric over those of ``clips`` on which every method has a value."""
+    if METRICS[name].of_set:
+        return _of_set(name, results, clips)
     methods, info = list(results), METRICS[name]
     values = np.array([[results[method][clip]["scores"][name] for clip in clips] for method in methods], float)
     usable = np.isfinite(values).all(0)

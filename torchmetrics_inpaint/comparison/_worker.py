@@ -95,7 +95,10 @@ class Worker:
             if isinstance(outcome, Case) and method is not None:
                 target = outcome.clips.get("target")
                 if target and truth != (clip, target.store.shape, target.store.view):
-                    truth, prepared = (clip, target.store.shape, target.store.view), PreparedTarget(target.video)
+                    truth, prepared = (
+                        (clip, target.store.shape, target.store.view),
+                        PreparedTarget(target.video, keeps=len(loaded.task.results) > 1),
+                    )
                 try:
                     outcome = self._score(outcome, prepared)
                 except InputError as error:

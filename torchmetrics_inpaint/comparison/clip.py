@@ -1,8 +1,10 @@
 """One result of one clip, from decoded files to a plain record."""
 
+import base64
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 
 from ..blind.model import as_blind_model
@@ -17,6 +19,15 @@ from ..io.cases import Case
 
 Record = dict[str, Any]
 Watcher = Callable[[ChunkValues], None]
+
+
+def pack(features: torch.Tensor) -> str:
+    """As little-endian float32 in base64."""
+    return base64.b64encode(features.cpu().numpy().astype("<f4").tobytes()).decode()
+
+
+def unpack(text: str) -> torch.Tensor:
+    return torch.from_numpy(np.frombuffer(base64.b64decode(text), "<f4").astype(np.float32)).view(2, -1)
 
 
 def _cut_note(truth: PreparedTarget, name: str, settings: Settings) -> list[str]:
@@ -49,12 +60,13 @@ def score_case(
             watcher(values)
 
     with torch.no_grad():
-        result = run(job, families_of(names), per_level, on_chunk=watch)
+        result = run(job, families_of(names), per_level, on_chunk=watch, over_sets=False)
     if not result.hole_share.any():
         notes.append("The mask has no hole, so there is nothing to score.")
     if "blind" in names:
         notes.append(f"The no-reference model learnt from {as_blind_model(settings.blind_model).labels.rstrip('.')}.")
     capped = {name: int(count) for name, count in result.capped.items()}
+    features = {name: pack(values[0]) for name, values in result.features.items() if result.hole_share.any()}
     return {
         "scores": {name: float(values) for name, values in result.scores.items()},
         "levels": {name: values[0].tolist() for name, values in result.levels.items()},
@@ -66,4 +78,4 @@ def score_case(
         "cuts": (~job.follows[0]).nonzero()[1:, 0].tolist(),
         "backend": job.searcher.backend,
         "notes": notes,
-    }
+    } | ({"features": features} if features else {})

@@ -55,6 +55,7 @@ def run_comparison(
     names = resolve_metrics(metrics, any(task.length > 1 for task in plan.tasks), layout.truth is not None)
     if out is not None:
         _check_out(out, [*plan.inputs, *also_read])
+    settings.load_networks(names)
     worker = Worker(names, settings, reading, Journal(out and out / "clips"), out is not None, per_level)
     group = processes()
     tasks = plan.share(group.rank, group.count)

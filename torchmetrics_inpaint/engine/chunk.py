@@ -32,13 +32,14 @@ class Chunk:
         clips: slice,
         core: slice,
         halo: tuple[int, int],
-        carried: dict[Any, Tensor],
+        carried: dict[Any, Any],
     ) -> None:
         self.job, self.clips, self.core, self.carried, self._truth = job, clips, core, carried, truth
         self.backend, self.searcher = job.searcher.backend, job.searcher
         self.frames = slice(max(core.start - halo[0], 0), min(core.stop + halo[1], job.preds.source.shape[1]))
         self.count, self.length = clips.stop - clips.start, self.frames.stop - self.frames.start
         self.inner = slice(core.start - self.frames.start, core.stop - self.frames.start)
+        self.learning = job.needs_gradient
         self._made: dict[Any, Any] = {}
 
     def once(self, key: Any, make: Callable[[], Made], kept_in: dict[Any, Any] | None = None) -> Made:
@@ -65,6 +66,16 @@ class Chunk:
     def result(self) -> Pyramid:
         behind = (self.hole(0), self.target) if self.job.settings.composite and self._truth else (None, None)
         return Pyramid(self.job.preds, self.clips, self.frames, self.job.dtype, self.backend, *behind)
+
+    @cached_property
+    def own(self) -> Pyramid:
+        """The result as it is, for scores that must not depend on whether there is a truth."""
+        composited = self.job.settings.composite and self._truth
+        return (
+            Pyramid(self.job.preds, self.clips, self.frames, self.job.dtype, self.backend)
+            if composited
+            else self.result
+        )
 
     @cached_property
     def follows(self) -> Tensor:

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import torch
-from torch import Tensor
 from torchmetrics_inpaint_kernels.schedule import GROUP
 
 from ..catalog import METRICS
 from .chunk import Chunk
 from .family import Families
 from .job import Job
-from .memory import chunk_size, default_budget
+from .memory import chunk_size
 from .streaming import announce
 from .truth import Truth
 
@@ -21,8 +20,10 @@ class Chunker:
 
     def __init__(self, job: Job, families: Families) -> None:
         self._job, (self._count, self._length) = job, job.preds.source.shape[:2]
-        self._searching = any(family.searches_truth for family in families.values())
-        self._budget = job.settings.memory_budget or default_budget(job.device)
+        self._holds_truth = any(family.searches_truth for family in families.values())
+        self._searching = self._holds_truth or any(family.searches_result for family in families.values())
+        self._uses_patches = any(family.at_points and METRICS[name].needs_target for name, family in families.items())
+        self._budget = job.budget
         self._group, self._step = chunk_size(job.preds.source.shape, self._budget, self._searching)
         if job.needs_gradient:  # A graph keeps every chunk alive, so cutting one up would only add work.
             self._group, self._step = self._count, self._length
@@ -30,7 +31,7 @@ class Chunker:
         self._halo = max(reach, any(METRICS[name].temporal for name in families)), reach
         self._clip = self._frame = 0
         self._truth: Truth | None = None
-        self._carried: dict[Any, Tensor] = {}
+        self._carried: dict[Any, Any] = {}
 
     @property
     def done(self) -> bool:
@@ -51,7 +52,7 @@ class Chunker:
         key = clips.start, clips.stop, self._step, job.dtype, job.device, backend, torch.is_inference_mode_enabled()
         if key not in kept:
             kept[key] = Truth(job.target, clips, self._step, self._budget, job.dtype, backend)
-        if self._searching or job.prepared and not kept[key].finest_luma:
+        if self._holds_truth or job.prepared and self._uses_patches and not kept[key].finest_luma:
             kept[key].hold("pixels")
             kept[key].hold("luma")
         return kept[key]

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from ..ops.image.convert import as_clamped_rgb
 from .chunk import Chunk
+from .job import Job
 
 
 def mean_over(values: Tensor, region: Tensor) -> Tensor:
@@ -19,8 +20,8 @@ def comparable(chunk: Chunk) -> tuple[Tensor, Tensor, float]:
     return chunk.core_of(result.unit), chunk.core_of(target.unit), 1.0
 
 
-def composited(chunk: Chunk, result: Tensor, target: Tensor, hole: Tensor) -> Tensor:
-    if not chunk.job.settings.composite:
+def composited(job: Job, result: Tensor, target: Tensor, hole: Tensor) -> Tensor:
+    if not job.settings.composite:
         return result
     if result.dtype == torch.uint8:
         return target ^ ((result ^ target) * hole[:, None].view(torch.uint8))  # Many times faster than where.
@@ -30,7 +31,7 @@ def composited(chunk: Chunk, result: Tensor, target: Tensor, hole: Tensor) -> Te
 def scored_frames(chunk: Chunk) -> tuple[Tensor, Tensor, float]:
     def make() -> tuple[Tensor, Tensor, float]:
         result, target, white = comparable(chunk)
-        return composited(chunk, result, target, chunk.core_of(chunk.hole(0))), target, white
+        return composited(chunk.job, result, target, chunk.core_of(chunk.hole(0))), target, white
 
     return chunk.once("composited", make)
 

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torchmetrics_inpaint_kernels.schedule import device_table
 
-from ..errors import InputError
 from ..ops.backends import resolve_backend
 from ..ops.search.searcher import Searcher
 from .inputs import Checks, Video, as_device, as_follows, as_hole, as_video, check_same, check_values
+from .memory import default_budget
 from .settings import EngineSettings
 from .streaming import Clips, Streamed, upload
 from .truth import PreparedTarget
@@ -47,6 +47,10 @@ class Job:
         return self.preds.source.device
 
     @property
+    def budget(self) -> int:
+        return self.settings.memory_budget or default_budget(self.device)
+
+    @property
     def needs_gradient(self) -> bool:
         source = self.preds.source
         source = source.source if isinstance(source, Streamed) else source
@@ -74,9 +78,7 @@ def _follows(truth: PreparedTarget | None, preds: Video, settings: EngineSetting
     if cuts is None:
         return device_table((False, *[True] * (length - 1)), device, torch.bool).expand(count, length)
     if isinstance(cuts, str) and cuts == "auto":
-        if truth is None:
-            raise InputError("cuts='auto' finds the cuts of the target, and there is none.")
-        cuts = target_cuts(truth, settings)
+        cuts = settings.find_cuts(preds) if truth is None else target_cuts(truth, settings)
     return upload(as_follows(cuts, count, length), device)
 
 

@@ -13,13 +13,14 @@ class Evaluation:
     """Values by metric name.
 
     Attributes:
-        scores: ``(B,)``, NaN for a clip with nothing to score.
+        scores: ``(B,)``, NaN for a clip with nothing to score. A score of a data set has one value, for the batch.
         levels: ``(B, 5)``, finest first, for the patch metrics. NaN where a level of weight zero was skipped.
         frames: ``(B, T)``, NaN for a frame with nothing to score.
-        maps: ``(B, T, H, W)`` for the patch metrics, if asked for: the weighted sum of the levels' values.
+        maps: ``(B, T, H, W)`` for the metrics that have maps, if asked for.
         capped: ``(B,)``, how many frames reached the cap, for the metrics in dB.
         hole_share: ``(B,)``, the fraction of all pixels that is hole.
         settings: Whatever bears on the values, including the source of flow.
+        features: ``(B, 2, F)`` of the truth and the result, for the scores of a data set.
     """
 
     scores: dict[str, Tensor]
@@ -30,6 +31,7 @@ class Evaluation:
     hole_share: Tensor
     settings: dict[str, Any]
     _empty: dict[str, Tensor] = field(repr=False)
+    features: dict[str, Tensor] = field(default_factory=dict, repr=False)
 
     @property
     def settings_line(self) -> str:

@@ -1,6 +1,7 @@
 """Runs a job chunk by chunk, and turns sums over frames into scores."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -12,11 +13,11 @@ from ..catalog import METRICS, PSNR_CAP
 from ..errors import InputError
 from ..ops.image.pyramid import LEVELS
 from .chunking import Chunker
-from .family import Families
+from .family import Families, moments
 from .isolation import full_precision
 from .job import Job
 from .result import Evaluation
-from .values import ChunkValues, weighted
+from .values import ChunkValues, level_means
 
 Parts = dict[Any, Tensor]
 OnChunk = Callable[[ChunkValues], None]
@@ -29,6 +30,7 @@ def _check(job: Job, names: Families) -> None:
             raise InputError(f"{name} needs the true background. Without one, these can be computed: {usable}.")
         if METRICS[name].temporal and job.preds.source.shape[1] < 2:
             raise InputError(f"{name} compares consecutive frames, but there is one frame. Use a spatial metric.")
+    job.settings.load_networks(list(names))
 
 
 def _levels(job: Job, families: Families, per_level: bool) -> dict[str, list[int]]:
@@ -70,13 +72,6 @@ def _gather(
     return {key: values.unflatten(0, job.follows.shape) for key, values in joined.items()}
 
 
-def _level_means(job: Job, name: str, levels: list[int], joined: Parts) -> tuple[Tensor, Tensor, Tensor]:
-    """Each clip's score and its levels' values, zero if it has no point, and the number of its points."""
-    totals, counts = joined[name, "sums"].sum(1).unbind(2)
-    means = totals / counts.detach().clamp(min=1)
-    return weighted(means, job.settings.weights_of(name), levels), means, counts[:, 0]
-
-
 def _poison(job: Job) -> Tensor | None:
     """A factor for each clip, so that the gradient of one with NaN pixels is NaN as well."""
     return None if job.finite is None else torch.where(job.finite, *device_table((1, math.nan), job.device, job.dtype))
@@ -93,7 +88,9 @@ def run_losses(job: Job, families: Families) -> dict[str, Tensor]:
         joined, poison = _gather(job, families, levels, measure), _poison(job)
         for name in families:
             if levels[name]:
-                loss = _level_means(job, name, levels[name], joined)[0]
+                loss = level_means(
+                    joined[name, "sums"].sum(1), job.settings.weights_of(name), levels[name], families[name]
+                )[0]
             else:
                 loss = joined[name, "sums"].nansum(1) / (~joined[name, "sums"].isnan()).sum(1).clamp(min=1)
             losses[name] = loss if poison is None else loss * poison
@@ -101,10 +98,16 @@ def run_losses(job: Job, families: Families) -> dict[str, Tensor]:
 
 
 def run(
-    job: Job, families: Families, per_level: bool = False, maps: bool = False, on_chunk: OnChunk | None = None
+    job: Job,
+    families: Families,
+    per_level: bool = False,
+    maps: bool = False,
+    on_chunk: OnChunk | None = None,
+    over_sets: bool = True,
 ) -> Evaluation:
-    """``on_chunk`` sees each chunk before it is freed."""
+    """``on_chunk`` sees each chunk before it is freed. Without ``over_sets``, a set's score stops at its features."""
     levels = _levels(job, families, per_level)
+    described: dict[str, dict[int, Tensor]] = defaultdict(dict)
 
     def measure(values: ChunkValues) -> Parts:
         parts: Parts = {"area": values.chunk.core_of(values.chunk.areas)}
@@ -112,15 +115,25 @@ def run(
             parts[name, "frames"] = values.frames(name)
             if levels[name]:
                 parts[name, "sums"] = values.sums(name)
+            if (describe := families[name].of_clips) and values.chunk.core.start == 0:
+                described[name][values.chunk.clips.start] = describe(values.chunk, name)
             if maps and METRICS[name].has_map:
                 parts[name, "maps"] = values.map(name)
         return parts
 
     with full_precision(job.device):
-        return _assemble(job, _gather(job, families, levels, measure, on_chunk), levels)
+        result = _assemble(job, families, _gather(job, families, levels, measure, on_chunk), levels)
+        for name, groups in described.items():
+            result.features[name] = features = torch.cat(list(groups.values()))
+            result._empty[name] = result.hole_share == 0
+            if (poison := _poison(job)) is not None:
+                features *= poison[:, None, None]
+            if over_sets and (formula := families[name].over_set):
+                result.scores[name] = formula(moments(features[~result._empty[name]])).to(job.dtype)
+    return result
 
 
-def _assemble(job: Job, joined: Parts, levels: dict[str, list[int]]) -> Evaluation:
+def _assemble(job: Job, families: Families, joined: Parts, levels: dict[str, list[int]]) -> Evaluation:
     count, length, _, height, width = job.preds.source.shape
     area = joined["area"].sum(1)
     share = area.to(job.dtype) / (length * height * width)
@@ -129,12 +142,15 @@ def _assemble(job: Job, joined: Parts, levels: dict[str, list[int]]) -> Evaluati
         if (name, "maps") in joined:
             result.maps[name] = joined[name, "maps"]
         if computed:
-            score, means, points = _level_means(job, name, computed, joined)
-            result._empty[name] = empty = points == 0
+            score, means, points = level_means(
+                joined[name, "sums"].sum(1), job.settings.weights_of(name), computed, families[name]
+            )
+            result._empty[name] = empty = points[:, 0] == 0
             result.scores[name], result.frames[name] = score.masked_fill(empty, torch.nan), joined[name, "frames"]
             columns = device_table(tuple(computed), job.device, torch.int64)
-            by_level = means.new_full((count, LEVELS), torch.nan).index_copy_(1, columns, means)
-            result.levels[name] = by_level.masked_fill(empty[:, None], torch.nan)
+            result.levels[name] = means.new_full((count, LEVELS), torch.nan).index_copy_(
+                1, columns, means.masked_fill(points == 0, torch.nan)
+            )
         else:
             result.frames[name] = frames = joined[name, "frames"].masked_fill(area[:, None] == 0, torch.nan)
             result.scores[name], result._empty[name] = frames.nanmean(1), frames.isnan().all(1)

@@ -59,6 +59,9 @@ class EngineSettings:
         """What ``cuts="auto"`` stands for. Screening lies above the engine, so a subclass supplies it."""
         raise NotImplementedError
 
+    def load_networks(self, names: Sequence[str]) -> None:
+        """Fetch or refuse whatever weights these metrics need, before any work starts."""
+
     def described(self) -> dict[str, Callable[[], Any]]:
         """How to write down each setting that the catalog may list for a metric."""
         return {

@@ -11,6 +11,7 @@ from ..ops.search.searcher import Searcher
 from ._pyramid import Pyramid
 from .inputs import Video
 from .memory import check_memory
+from .stash import Stash
 from .streaming import announce
 
 
@@ -28,6 +29,7 @@ class Truth:
         self.finest_luma = (size > budget) + (size > 4 * budget and min(height, width) > 2 * PATCH)
         self._whole: dict[str, dict[int, Tensor]] = {}
         self._indexes: dict[tuple[str, int, bool], Tensor] = {}
+        self.stashes: dict[Any, tuple[Any, Stash]] = {}
         self.motion: dict[Any, tuple[list[Tensor], Tensor]] = {}
 
     def _pyramid(self, frames: slice) -> Pyramid:
@@ -76,3 +78,7 @@ class PreparedTarget:
         self._video, self._finite, self._keeps = video, finite, keeps
         self._truths: dict[Any, Truth] = {}
         self._cuts: list[list[int]] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release remembered may no longer fit, and is made again."""
+        self.__dict__.update(state, _truths={})

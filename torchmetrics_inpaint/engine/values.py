@@ -9,11 +9,21 @@ from ..catalog import METRICS
 from ..ops.dispatch import fused
 from ..ops.image.region import frame_counts, frame_sums, scatter
 from .chunk import Chunk
-from .family import Families
+from .family import Families, Family
 
 
-def weighted(by_level: Tensor, weights: tuple[float, ...], levels: list[int]) -> Tensor:
-    return (by_level * device_table(tuple(weights[level] for level in levels), by_level.device, by_level.dtype)).sum(1)
+def level_means(
+    sums: Tensor, weights: tuple[float, ...], levels: list[int], family: Family
+) -> tuple[Tensor, Tensor, Tensor]:
+    """From ``(N, levels, 2)`` sums to scores and each level's mean, zero where there is no point, and the counts."""
+    totals, counts = sums.unbind(2)
+    means, mix = (
+        totals / counts.detach().clamp(min=1),
+        device_table(tuple(weights[level] for level in levels), sums.device, sums.dtype),
+    )
+    if family.may_lack_levels:
+        mix = mix * mix.sum() / (mix * (counts > 0)).sum(1, keepdim=True).clamp(min=1e-12)
+    return (means * mix).sum(1), means, counts
 
 
 class ChunkValues:
@@ -50,25 +60,26 @@ class ChunkValues:
         """``(core frames,)``."""
         chunk = self.chunk
         if self._levels[name]:
-            sums, counts = self.sums(name).unbind(2)
-            score = weighted(
-                sums / counts.detach().clamp(min=1), chunk.job.settings.weights_of(name), self._levels[name]
-            )
+            weights = chunk.job.settings.weights_of(name)
+            score, _, counts = level_means(self.sums(name), weights, self._levels[name], self._families[name])
             return score.masked_fill(counts[:, 0] == 0, torch.nan)
-        if METRICS[name].temporal and chunk.length == 1:
-            return torch.full((1,), torch.nan, dtype=chunk.job.dtype, device=chunk.job.device)
         formula = self._families[name].of_frames
-        assert formula is not None
-        with torch.no_grad():
+        if formula is None or METRICS[name].temporal and chunk.length == 1:
+            count = chunk.count * (chunk.core.stop - chunk.core.start)
+            return torch.full((count,), torch.nan, dtype=chunk.job.dtype, device=chunk.job.device)
+        with torch.set_grad_enabled(chunk.learning and METRICS[name].is_loss):
             return chunk.once((name, "frames"), lambda: formula(chunk, name))
 
     def map(self, name: str, which: slice = slice(None)) -> Tensor:
         """``(frames, H, W)`` for some of the core frames. A level's pixel lies at its multiple of the level's step."""
+        if own := self._families[name].map:
+            with torch.no_grad():
+                return own(self.chunk, name, which).to(self.chunk.job.dtype)
         chunk, (_, height, width) = self.chunk, self.chunk.shape(0)
-        total = torch.zeros((), dtype=chunk.job.dtype, device=chunk.job.device)
+        family, total = self._families[name], torch.zeros((), dtype=chunk.job.dtype, device=chunk.job.device)
         for level, weight in enumerate(chunk.job.settings.weights_of(name)):
             if weight:
-                points, values = self._at_points(name, level, self._families[name].searches_truth)
+                points, values = self._at_points(name, level, family.searches_truth or family.searches_result)
                 planes = (
                     weight
                     * chunk.core_of(fused(scatter, chunk.backend)(values, points, chunk.shape(level)))[which, None]

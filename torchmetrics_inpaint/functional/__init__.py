@@ -3,8 +3,13 @@
 from ._aligned import dssim, ms_dssim, ms_mse, mse
 from ._coherence import c_dssim, c_dssim_dt, c_mse, c_mse_dt, ms_c_dssim, ms_c_dssim_dt, ms_c_mse, ms_c_mse_dt
 from ._consistency import pcons, warp_error
+from ._dino import c_dino, dino, self_dino
+from ._lpips import lpips, lpips_hole
 from ._no_reference import asvs, blind_score, dn
+from ._own import ms_self_dssim, ms_self_dssim_dt
+from ._prove import rc_s, rc_t
 from ._temporal import dssim_dt, ms_dssim_dt, ms_mse_dt, mse_dt
+from ._vfid import propainter_vfid, vfid
 from ._volume import c3d_mse, c3d_tmse, ms_c3d_mse, ms_c3d_tmse
 from .edges import erqa, erqa_pictures
 from .fidelity import devil_psnr, devil_ssim, propainter_psnr, propainter_ssim, psnr, ssim
@@ -45,4 +50,15 @@ __all__ = [
     "devil_ssim",
     "pcons",
     "warp_error",
+    "ms_self_dssim",
+    "ms_self_dssim_dt",
+    "self_dino",
+    "dino",
+    "c_dino",
+    "lpips",
+    "lpips_hole",
+    "vfid",
+    "propainter_vfid",
+    "rc_s",
+    "rc_t",
 ]

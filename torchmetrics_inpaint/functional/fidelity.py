@@ -12,7 +12,7 @@ from torch import Tensor
 from ..engine.chunk import Chunk
 from ..engine.family import Family
 from ..engine.frames import comparable, composited, mean_over, scored_frames
-from ..engine.job import Target
+from ..engine.job import Job, Target
 from ..errors import InputError, check_choice
 from ..ops.dispatch import fused
 from ..ops.image.fidelity import decibels, error_map, ssim_map
@@ -47,16 +47,21 @@ def _as_devil(chunk: Chunk, name: str) -> Tensor:
     return _whole_frame(chunk, name, *scored_frames(chunk), 7, span=2)
 
 
+def as_propainter(result: Tensor, target: Tensor, hole: Tensor, job: Job) -> tuple[Tensor, Tensor]:
+    """At that project's size, and composited through the mask as it dilates it."""
+    if hole.shape[1:] != _PROPAINTER_SIZE:
+        result, target = (
+            F.interpolate(frames.to(job.dtype), _PROPAINTER_SIZE, mode="bilinear", antialias=True)
+            for frames in (result, target)
+        )
+        hole = F.interpolate(hole[:, None].float(), _PROPAINTER_SIZE, mode="nearest-exact")[:, 0] > 0
+    return composited(job, result, target, fused(dilate_cross, job.searcher.backend)(hole, 4)), target
+
+
 def _as_propainter(chunk: Chunk, name: str) -> Tensor:
     def make() -> tuple[Tensor, Tensor, float]:
-        (result, target, white), hole = comparable(chunk), chunk.core_of(chunk.hole(0))
-        if hole.shape[1:] != _PROPAINTER_SIZE:
-            result, target = (
-                F.interpolate(frames.to(chunk.job.dtype), _PROPAINTER_SIZE, mode="bilinear", antialias=True)
-                for frames in (result, target)
-            )
-            hole = F.interpolate(hole[:, None].float(), _PROPAINTER_SIZE, mode="nearest-exact")[:, 0] > 0
-        return composited(chunk, result, target, fused(dilate_cross, chunk.backend)(hole, 4)), target, white
+        result, target, white = comparable(chunk)
+        return *as_propainter(result, target, chunk.core_of(chunk.hole(0)), chunk.job), white
 
     return _whole_frame(chunk, name, *chunk.once("propainter", make), 65)
 

@@ -1,14 +1,15 @@
 """The keywords that metrics take, checked once."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict, cast
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ..blind.model import BlindModel, as_blind_model
-from ..catalog import BACKENDS, PSNR_CAP, SEARCHES
+from ..catalog import BACKENDS, METRICS, PSNR_CAP, SEARCHES
 from ..engine.chunk import Chunk
 from ..engine.family import Family
 from ..engine.flow import Flow, as_flow_source
@@ -18,9 +19,15 @@ from ..engine.job import Target, make_job
 from ..engine.run import run
 from ..engine.settings import EngineSettings, as_integer
 from ..engine.weights import Weights, custom_weights
-from ..errors import check_choice
+from ..errors import InputError, check_choice
 from ..formats import PathLike
+from ..networks.dino import Model, dino_name, load_dino
+from ..networks.i3d import load_i3d
+from ..networks.perceptual import Backbone, load_perceptual, perceptual_name
 from ..screening.stream import cuts_of
+
+# A missing file is reported before anything is downloaded.
+_NETWORKS = ("i3d_weights", "lpips_net", "dino_model", "rc_model")
 
 
 class Options(TypedDict, total=False):
@@ -39,6 +46,10 @@ class Options(TypedDict, total=False):
     memory_budget: int | None
     device: str | torch.device | None
     blind_model: BlindModel | PathLike | None
+    dino_model: Model
+    rc_model: Model
+    lpips_net: Backbone
+    i3d_weights: PathLike | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,10 @@ class Settings(EngineSettings):
 
     blind_model: BlindModel | None = None
     erqa: ErqaForm = ErqaForm()
+    dino_model: Model = "facebook/dinov2-small"
+    rc_model: Model = "facebook/dinov2-giant"
+    lpips_net: Backbone = "alex"
+    i3d_weights: PathLike | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
@@ -78,7 +93,31 @@ class Settings(EngineSettings):
         given["flow"] = as_flow_source(given.get("flow", "search"))
         if given.get("blind_model") is not None:
             given["blind_model"] = as_blind_model(given["blind_model"])
+        for key in _NETWORKS:
+            if given.get(key) is None:
+                given.pop(key, None)
+            elif not isinstance(given[key], str | os.PathLike) and (
+                key == "i3d_weights" or not isinstance(given[key], nn.Module)
+            ):
+                raise InputError(f"{key} must be a name, a path or a module, got {type(given[key]).__name__}.")
         return cls(**given)
+
+    def network(self, key: str) -> Any:
+        if key == "lpips_net":
+            return load_perceptual(self.lpips_net)
+        if key != "i3d_weights":
+            return load_dino(getattr(self, key), key)
+        if self.i3d_weights is None:
+            raise InputError(
+                "VFID needs the weights i3d_rgb_imagenet.pt, which E2FGVI and ProPainter link to. Pass "
+                "i3d_weights=FILE or --i3d-weights FILE."
+            )
+        return load_i3d(self.i3d_weights)
+
+    def load_networks(self, names: Sequence[str]) -> None:
+        for key in _NETWORKS:
+            if any(METRICS[name].network == key for name in names):
+                self.network(key)
 
     def find_cuts(self, video: Video) -> list[list[int]]:
         return cuts_of(video, self.backend)
@@ -88,6 +127,10 @@ class Settings(EngineSettings):
             "psnr_cap": lambda: PSNR_CAP,
             "erqa": lambda: str(self.erqa),
             "blind_model": lambda: as_blind_model(self.blind_model).name,
+            "dino_model": lambda: dino_name(self.dino_model, "dino_model"),
+            "rc_model": lambda: dino_name(self.rc_model, "rc_model"),
+            "lpips_net": lambda: perceptual_name(self.lpips_net),
+            "i3d_weights": lambda: self.network("i3d_weights").name,
         }
 
 

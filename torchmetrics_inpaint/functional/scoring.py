@@ -17,8 +17,13 @@ from ..errors import InputError
 from ._aligned import ALIGNED
 from ._coherence import COHERENCE, COHERENCE_DT
 from ._consistency import PCONS, WARP
+from ._dino import TOKENS
+from ._lpips import LPIPS
 from ._no_reference import BLIND, SALIENCY
+from ._own import OWN_MOTION, OWN_PATCHES
+from ._prove import PROVE
 from ._temporal import TEMPORAL
+from ._vfid import VFID
 from ._volume import VOLUME
 from .edges import EDGES
 from .fidelity import DEVIL, PROPAINTER, REGIONAL
@@ -38,6 +43,12 @@ _FAMILIES = {
     "erqa": EDGES,
     "blind": BLIND,
     "saliency": SALIENCY,
+    "own_patches": OWN_PATCHES,
+    "own_motion": OWN_MOTION,
+    "dino": TOKENS,
+    "lpips": LPIPS,
+    "vfid": VFID,
+    "prove": PROVE,
 }
 
 
@@ -61,13 +72,13 @@ def evaluate(
     Args:
         preds: The results, ``(B, T, C, H, W)`` with 1 or 3 channels.
         target: The true background, of the same shape, or what ``prepare_target`` made of it. None where there is no
-            truth, which leaves ``blind`` and ``asvs``.
+            truth, which leaves the metrics that need none.
         mask: ``(B, T, 1, H, W)``, true in the hole. An axis of length 1 repeats. Numbers count as hole above 0.5, or
             above 127.5 in a clip whose mask reaches 128. None makes the whole frame the hole.
-        metrics: Names or groups (``"headline"``, ``"propainter"``, ``"devil"``, ``"all"``). By default the headline
-            four, or for still images their two spatial ones.
+        metrics: Names, or groups such as ``"headline"``, ``"removal"`` and ``"paper_table"``. By default the headline
+            four, or without a truth the group ``"no_truth"``. Still images get a group's spatial members.
         per_level: Also compute the levels whose weight is zero.
-        maps: Also return where in each frame the patch metrics find fault.
+        maps: Also return where in each frame the metrics that have maps find fault.
 
     Keyword Args:
         data_range: ``(low, high)``; by default (0, 255) for uint8 and (0, 1) for floats.
@@ -84,6 +95,10 @@ def evaluate(
         memory_budget: Bytes of working memory to aim for. It changes no score.
         device: Where to compute, if not where the tensors are. They are sent there a chunk at a time.
         blind_model: A ``BlindModel`` or its file, in place of the shipped one.
+        dino_model: The DINOv2 of the DINO scores: a name on Hugging Face, a folder or a module.
+        rc_model: The same for ``rc_s`` and ``rc_t``.
+        lpips_net: ``"alex"``, ``"vgg"`` or ``"squeeze"`` from torchvision's hub, or a file or module of one of them.
+        i3d_weights: The file ``i3d_rgb_imagenet.pt``, for VFID.
 
     Example:
         >>> import torch

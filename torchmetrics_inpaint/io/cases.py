@@ -79,10 +79,13 @@ def _check_polarity(preds: Clip, target: Clip, mask: Clip, reading: Reading) -> 
     # A hole that is most of the frame is suspect in itself. A small one may just lie where a lossy codec does well.
     if outside > max((2 if share > 0.5 else 30) * inside, (2 / 255) ** 2):
         other = "black" if reading.hole == "white" else "white"
+        doubt = (
+            "The mask looks inverted" if share > 0.02 else f"Either it is another result's mask, or {other} is the hole"
+        )
         raise InputError(
             f"{preds.source.name} differs from the truth mainly outside the mask (RMS {255 * outside**0.5:.1f} of 255, "
-            f"against {255 * inside**0.5:.1f} inside), and the hole is {share:.1%} of the frame. The mask looks "
-            f"inverted: pass --hole {other}. If it is right as it is, pass --no-polarity-check."
+            f"against {255 * inside**0.5:.1f} inside), and the hole is {share:.1%} of the frame. {doubt}"
+            f": pass --hole {other}. If it is right as it is, pass --no-polarity-check."
         )
 
 

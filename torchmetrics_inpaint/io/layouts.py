@@ -188,6 +188,8 @@ def _is_one_clip(entries: Entries, role: str, kind: str | None) -> tuple[bool, s
         return kind == "clip", ""
     if all(re.fullmatch(r"frame_[0-9]+_(gt|mask|pred)", path.stem) for path in paths):
         return True, ""
+    if any(name[-1].isdigit() and _stem(name, "mask") in entries for name in entries):  # As NAME_mask001 beside NAME.
+        return False, ""
     if not (numbers_in(names := [path.name for path in paths]) or seconds_in(names)):
         return False, ""
     if _look_alike(paths, role):

@@ -1,5 +1,6 @@
-"""The patch metrics as ``nn.Module`` losses."""
+"""The differentiable metrics as ``nn.Module`` losses."""
 
+from ._learned import CDINOLoss, DINOLoss, LPIPSHoleLoss, LPIPSLoss
 from ._patch import (
     C3DMSELoss,
     C3DTMSELoss,
@@ -46,4 +47,8 @@ __all__ = [
     "C3DMSELoss",
     "MSC3DTMSELoss",
     "C3DTMSELoss",
+    "DINOLoss",
+    "CDINOLoss",
+    "LPIPSLoss",
+    "LPIPSHoleLoss",
 ]

@@ -30,7 +30,10 @@ def clip_losses(preds: Tensor, target: Target, mask: Tensor, mix: Mapping[str, f
 def recipe_of(mix: Mapping[str, float], settings: Settings) -> tuple[str, bool] | None:
     """The loss as text and whether it ever waits for the device, or None if it holds more than plain values."""
     others = (field for field in dataclasses.fields(settings) if field.name not in _PLAIN)
-    if any(getattr(settings, field.name) is not field.default and field.name != "erqa" for field in others):
+    if any(
+        getattr(settings, field.name) != field.default if field.name != "cuts" else settings.cuts is not None
+        for field in others
+    ):
         return None
     values = {name: getattr(settings, name) for name in _PLAIN}
     dense = all(METRICS[name].family == "aligned" for name in mix) and settings.backend != "torch"

@@ -21,8 +21,8 @@ def check_mix(mix: Mapping[str, float]) -> dict[str, float]:
     if not isinstance(mix, Mapping) or not mix:
         raise InputError(f"A mix of losses maps names to factors, such as {{'ms_dssim': 1.0}}; got {mix!r}.")
     for name, factor in mix.items():
-        if resolve_metrics([name]) != [name] or METRICS[name].weights is None:
-            usable = ", ".join(name for name, info in METRICS.items() if info.weights)
+        if resolve_metrics([name]) != [name] or not METRICS[name].is_loss:
+            usable = ", ".join(name for name, info in METRICS.items() if info.is_loss)
             raise InputError(f"{name} is not differentiable. The losses are {usable}.")
         if not isinstance(factor, int | float) or not 0 <= factor < math.inf:
             raise InputError(f"The factor of {name} must be a non-negative number, got {factor!r}.")
@@ -30,7 +30,7 @@ def check_mix(mix: Mapping[str, float]) -> dict[str, float]:
 
 
 class InpaintingLoss(nn.Module):
-    """A weighted sum of patch metrics from a single pass, differentiable in ``preds`` with the matches held fixed.
+    """A weighted sum of metrics from a single pass, differentiable in ``preds`` with the matches held fixed.
 
     ``preds`` is never clamped. A clip with no hole gives zero, and a clip with NaN pixels gives NaN.
 

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import pickle
 from pathlib import Path
 
 import torch
@@ -11,6 +10,7 @@ from torch import Tensor
 
 from ..errors import InputError
 from ..formats import PathLike
+from ._weights import read_state
 
 _LEAST_SIDE = 128
 
@@ -31,15 +31,12 @@ def _from_hub() -> tuple[torch.nn.Module, str]:
 def _from_file(path: Path) -> tuple[torch.nn.Module, str]:
     from torchvision.models.optical_flow import raft_large, raft_small
 
+    state = read_state(path, expected := "a state dict of torchvision's raft_large or raft_small")
+    build = raft_large if any(key.startswith("mask_predictor.") for key in state) else raft_small
     try:
-        state = torch.load(path, map_location="cpu", weights_only=True)
-        build = raft_large if any(key.startswith("mask_predictor.") for key in state) else raft_small
-        model = build()
-        model.load_state_dict(state)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (pickle.UnpicklingError, RuntimeError, EOFError, TypeError, AttributeError, KeyError, IndexError):
-        raise InputError(f"{path} is not a state dict of torchvision's raft_large or raft_small.") from None
+        (model := build()).load_state_dict(state)
+    except RuntimeError:
+        raise InputError(f"{path} is not {expected}.") from None
     return model, f"{build.__name__}:{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}"
 
 

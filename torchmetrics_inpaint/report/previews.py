@@ -61,7 +61,7 @@ class WorstFrames:
                 continue
             preview = {"frame": values.chunk.core.start + frame, "value": float(scores[frame])}
             self._worst[name] = preview = preview | _images(values.chunk, frame, _SIDE)
-            if METRICS[name].weights:
+            if METRICS[name].has_map:
                 heat = _heat(values, name, frame, _SIDE)
                 preview["peak"] = peak = max(float(heat.max()), 1e-30)
                 preview["heat"] = Image.fromarray((heat.clip(0) / peak * 255).round().astype(np.uint8))

@@ -64,6 +64,8 @@ def caption(document: Document) -> str:
         f"{name} has {summary['clips']}" for name, summary in document["summary"].items() if summary["clips"] < count
     ]
     text += f" Clips with nothing to score are skipped: {', '.join(fewer)}." if fewer else ""
+    for name in (name for name in document["metrics"] if METRICS[name].of_set):
+        text += f" {name} is one value for the whole set: it needs two clips, and compares only at the same number."
     return " ".join([text, *capped_frames(document)])
 
 

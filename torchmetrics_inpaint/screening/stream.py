@@ -29,6 +29,7 @@ STATISTICS = ("histogram", "difference", "basin")
 SHAPES = {"box": 3, "plane": 4, "ellipsoid": 9}
 _FLOORS = (1e-3, 1e-3, 0)
 _GRAINY, _ALL_GRAIN, _LINEAR, _USUAL_BASIN = 130.0, 0.8, 18.0, 4.0
+_LASTING, _MOST_UNREST = 0.75, 0.8
 _NO_BARS: Bars = (0, 0, 0, 0)
 _DARK, _FADED = 4, 24  # Mean levels: too dark to judge, and dim enough for black to be the end of a fade.
 _BATCH_PIXELS, _SHORT = 1 << 22, 24
@@ -145,7 +146,7 @@ def stream_statistics(batches: Iterable[Tensor], backend: str, levelled: bool = 
     allowed across a longer gap. With ``levelled``, black bars, brightness and the end of a fade to black do not count.
     """
     previous = sound = None
-    gap, brightness = 1, math.inf
+    gap, brightness, unrest = 1, math.inf, 0.0
     for runs in _runs(batches, backend, levelled):
         parts = []
         for frames, glance, bars, means in runs:
@@ -167,6 +168,8 @@ def stream_statistics(batches: Iterable[Tensor], backend: str, levelled: bool = 
                     row[:2] = 0
                 elif gap > 1:
                     row[:2] = against(sound, glance.frame(number))[0, :2] / (gap**0.5, gap)
+                if levelled:  # Fast motion lasts, where a cut comes out of the blue.
+                    row[1], unrest = max(row[1] - _LASTING * unrest, row[1] / 10), min(row[1], _MOST_UNREST)
                 sound, gap, brightness = frames[number, None], 1, means[number]
             previous = frames[-1:]
         yield np.concatenate(parts)

@@ -98,7 +98,7 @@ def correlate(
     if len(overall) < LEAST_METHODS or human["clips"] and not set(human["clips"]) & set(found["clips"]):
         raise no_overlap(found, human)
     metrics = {}
-    for name in found["metrics"]:
+    for name in (name for name in found["metrics"] if not METRICS[name].of_set):
         by_clip = [
             _correlations(
                 _quality(name, [found["results"][method][clip]["scores"][name] for method in rated]),

@@ -138,7 +138,7 @@ def glance_at(frames: Tensor, backend: str) -> Glance:
 
 
 def _at_usual_brightness(small: Tensor) -> tuple[Tensor, Tensor]:
-    """Thumbnails scaled to one mean, and the factor by which each frame's squared errors fall short of a bright one's."""
+    """Thumbnails scaled to one mean, and the factor by which squared errors fall short of a bright frame's."""
     values = small.flatten(1).float()
     peak = values.view(len(small), 32, -1).amax(2).topk(3).values[:, -1:]
     scaled = values.mul_(_USUAL_MEAN / values.mean(1, keepdim=True).clamp(min=1)).add_(0.5).clamp_(max=255)

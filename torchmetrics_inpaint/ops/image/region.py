@@ -23,9 +23,13 @@ def dilate_cross(mask: Tensor, steps: int) -> Tensor:
     return mask
 
 
+def dilate_square(hole: Tensor, radius: int) -> Tensor:
+    return dilate_axis(dilate_axis(hole, 1, radius), 2, radius)
+
+
 def region_points(hole: Tensor, radius: int) -> Tensor:
     """The points of ``hole`` dilated by a square of side ``2 * radius + 1``."""
-    return dilate_axis(dilate_axis(hole, 1, radius), 2, radius).flatten().nonzero()[:, 0]
+    return dilate_square(hole, radius).flatten().nonzero()[:, 0]
 
 
 def unravel(points: Tensor, height: int, width: int) -> Tensor:

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import UNMATCHED
 
 from ..image.borders import frame_size
 from ..image.region import unravel
@@ -39,6 +40,8 @@ def exact_search(query: Tensor, reference: Tensor, points: Tensor, space: Space)
                 )
                 offered = _centred(reference, there, space.reference_length, space.volume)
                 offered_energy = _energy(offered)
+                if space.barred is not None:  # Far enough past UNMATCHED that no product brings it back.
+                    offered_energy += space.barred[there.unbind(1)] * (UNMATCHED + UNMATCHED // 4)
                 for groups, energy, held in zip(wanted, energies, best.split(queries), strict=True):
                     costs = offered_energy
                     for (weight, a), (_, b) in zip(groups, offered, strict=True):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torchmetrics_inpaint_kernels.schedule import UNMATCHED
 
 from ..image.borders import PATCH, RADIUS, mirror
 from ..image.distance import VOLUME_RADIUS
@@ -23,6 +24,7 @@ class Space(NamedTuple):
         radius: How far to look in the previous frame, or 0 to look anywhere in the clip.
         volume: Whether patches are 5x5x5 rather than 9x9.
         shift: The query's points lie on a lattice, one in each square cell of side ``2 ** shift``.
+        barred: ``(N, H, W)`` centres of the reference's 9x9 patches that may not be matched.
     """
 
     length: int
@@ -31,6 +33,7 @@ class Space(NamedTuple):
     radius: int = 0
     volume: bool = False
     shift: int = 0
+    barred: Tensor | None = None
 
 
 def own_frame(frame: Tensor, space: Space) -> Tensor:
@@ -73,4 +76,6 @@ def candidate_ssd(query: Tensor, reference: Tensor, places: Tensor, candidates: 
         if channels == len(TEXTURED_WEIGHTS):
             squares *= squares.new_tensor(TEXTURED_WEIGHTS)
         parts.append(squares.flatten(2).sum(2, dtype=torch.int32))
-    return torch.cat(parts)
+    if space.barred is None:
+        return torch.cat(parts)
+    return torch.cat(parts).masked_fill_(space.barred[candidates.unbind(2)], UNMATCHED)

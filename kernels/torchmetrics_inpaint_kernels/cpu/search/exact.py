@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...schedule import ENERGY_SHARES, LENGTH, SQUARED_LENGTHS
+from ...schedule import ENERGY_SHARES, LENGTH, SQUARED_LENGTHS, UNMATCHED
 from ..compiling import allocating_kernel, helper, kernel
 from ..runtime import Array, array, run, unravel
 from ..vectors.simd import patch_projections
@@ -32,9 +32,9 @@ def _describe(pixels: Array, offset: int, out: Array) -> None:
 
 
 @kernel
-def _describe_range(start: int, stop: int, pixels: Array, first: int, offsets: Array, out: Array) -> None:
+def _describe_range(start: int, stop: int, pixels: Array, places: Array, offsets: Array, out: Array) -> None:
     for i in range(start, stop):
-        n, y, x = unravel(first + i, pixels.shape[1] - 8, pixels.shape[2] - 12)
+        n, y, x = unravel(places[i], pixels.shape[1] - 8, pixels.shape[2] - 12)
         offsets[i] = patch_offset(pixels.shape, n, y, x)
         _describe(pixels, offsets[i], out[i])
 
@@ -99,11 +99,12 @@ def _own(start: int, stop: int, query: Array, reference: Array, starts: Array, e
         best[i, 0], best[i, 1] = flat_ssd(query, starts[i], reference, ends[i], 3 * query.shape[2], 1 << 40), -1
 
 
-def _boxes(reference: Array, first: int, count: int) -> tuple[Array, ...]:
+def _boxes(reference: Array, places: Array) -> tuple[Array, ...]:
     from scipy.spatial import cKDTree
 
+    count = len(places)
     offsets, described = np.empty(count, np.int64), np.empty((count, _AXES), np.float32)
-    run(_describe_range, count, reference, first, offsets, described, grain=4096)
+    run(_describe_range, count, reference, places, offsets, described, grain=4096)
     order = cKDTree(described, leafsize=_LEAF // 2, compact_nodes=False).indices
     order = np.pad(order, (0, -count % (_LEAF * _BRANCH)), mode="edge").reshape(-1, _BRANCH, _LEAF)
     leaves = np.ascontiguousarray(described[order].transpose(0, 1, 3, 2))
@@ -121,11 +122,24 @@ def exact_search(query: Tensor, reference: Tensor, points: Tensor, space: Any) -
     ends = 3 * np.ravel_multi_index((clips * space.reference_length + time + space.first, y, x), offered.shape[:3])
     best = np.empty((len(points), 2), np.int64)
     run(_own, len(points), wanted, offered, starts, ends, best, grain=4096)
+    barred = None if space.barred is None else array(space.barred)
+    if barred is not None:
+        best[barred[clips * space.reference_length + time + space.first, y, x], 0] = UNMATCHED
     volume = space.reference_length * height * width
     for clip in np.unique(clips[best[:, 0] > 0]):
         rows = slice(*np.searchsorted(clips, [clip, clip + 1]))
         for first in range(0, volume, _TILE):
-            boxes = _boxes(offered, int(clip) * volume + first, min(_TILE, volume - first))
-            run(_scan, len(starts[rows]), wanted, offered, starts[rows], *boxes, best[rows], grain=16)
+            tile = int(clip) * volume + np.arange(first, min(first + _TILE, volume))
+            if len(tile := tile if barred is None else tile[~barred.ravel()[tile]]):
+                run(
+                    _scan,
+                    len(starts[rows]),
+                    wanted,
+                    offered,
+                    starts[rows],
+                    *_boxes(offered, tile),
+                    best[rows],
+                    grain=16,
+                )
     places = np.unravel_index(np.where(best[:, 1] < 0, ends, best[:, 1]) // 3, offered.shape[:3])
     return torch.from_numpy(np.stack([*places, best[:, 0]], 1).astype(np.int32))

@@ -10,12 +10,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...schedule import EMPTY, GRIDS, GROUP, PLACE_BITS, SSD_BANDS, WIDE, Round, device_table, place_bits
+from ...schedule import EMPTY, GRIDS, GROUP, PLACE_BITS, SSD_BANDS, UNMATCHED, WIDE, Round, device_table, place_bits
 from ..compiling import helper, kernel
 from ..runtime import Array, array, divide, empty, run, unravel
 from ..vectors.simd import prefetch, ssd_3_rows_of_9, ssd_9x9
 from .patch_index import cells, mix, patch_offset
-from .patchmatch import as_numbers, limits, shake, volume_ssd
+from .patchmatch import as_numbers, is_barred, limits, shake, volume_ssd
 
 _BATCH = 64
 # The rows of a batch's state. Places, matches, limits and steps take three rows: frame, row and column.
@@ -173,6 +173,8 @@ def _measure(
                 ssd = volume_ssd(query, reference, place, match, space, best >> 8)
             else:
                 ssd = ssd_9x9(query, at, reference, offsets[k, b], stride)
+            if len(space[6]) and is_barred(space, proposed[k, 0, b], proposed[k, 1, b], proposed[k, 2, b]):
+                ssd = UNMATCHED
             best = min(best, (ssd << 8) + listed[j] + 1)
         if best & 255:
             k = np.uint64((best & 255) - 1)

@@ -21,18 +21,18 @@ def cell_of(point: int, height: int, width: int, slots_shape: Any, shift: int) -
 
 @kernel
 def _thin(start: int, stop: int, points: Array, height: int, width: int, space: Any, kept: Array) -> None:
-    last, row_end, row_start, wanted = (1 << space[5]) - 1, -1, 0, 0
+    last, row_end, row_start, wanted = (1 << space[2]) - 1, -1, 0, 0
     for i in range(start, stop):
         if points[i] >= row_end:
             n, y, x = unravel(points[i], height, width)
-            down, across = phase(n % space[0] + space[2], space[5])
+            down, across = phase(n % space[0] + space[1], space[2])
             row_start, row_end, wanted = points[i] - x, points[i] - x + width, across if y & last == down else -1
         kept[i] = (points[i] - row_start) & last == wanted
 
 
 def lattice_points(points: Tensor, shape: tuple[int, int, int], space: Any) -> Tensor:
     kept = np.empty(len(points), np.bool_)
-    run(_thin, len(points), array(points), *shape[1:], tuple(map(int, space)), kept, grain=100_000)
+    run(_thin, len(points), array(points), *shape[1:], (space.length, space.first, space.shift), kept, grain=100_000)
     return torch.from_numpy(array(points)[np.flatnonzero(kept)])
 
 

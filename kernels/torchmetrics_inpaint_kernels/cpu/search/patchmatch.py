@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...schedule import UNMATCHED
 from ..compiling import helper, kernel
-from ..image.convert import bytes_of
+from ..image.convert import NO_HOLE, bytes_of
 from ..runtime import Array, array, divide, empty, mirror, run, unravel
 from ..vectors.simd import ssd_3_rows_of_9, ssd_5x5, ssd_5x5_textured, ssd_6_rows_of_9, ssd_9x9
 from .lattice import phase
@@ -61,7 +62,13 @@ def confine(match: Any, bounds: Any) -> Any:
 
 def as_numbers(space: Any) -> tuple[Any, ...]:
     """Flat patches are marked by None, a type of its own, so that their kernels compile without the volume code."""
-    return *map(int, space[:4]), 1 if space.volume else None, space.shift
+    barred = NO_HOLE if space.barred is None else bytes_of(space.barred)
+    return *map(int, space[:4]), 1 if space.volume else None, space.shift, barred
+
+
+@helper
+def is_barred(space: Any, m: int, v: int, u: int) -> bool:
+    return len(space[6]) > 0 and space[6][m, v, u] != 0
 
 
 @helper
@@ -74,6 +81,8 @@ def _either_ssd(query: Array, reference: Array, place: Any, match: Any, space: A
 
 @helper
 def any_ssd(query: Array, reference: Array, place: Any, match: Any, space: Any) -> Any:
+    if is_barred(space, match[0], match[1], match[2]):
+        return UNMATCHED
     return _either_ssd(query, reference, place, match, space, space[4])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...schedule import BIT_SPREADS, LIKENESS_PHASE
+from ...schedule import BIT_SPREADS, LIKENESS_PHASE, UNMATCHED
 from ..compiling import helper, kernel
 from ..runtime import Array, array, empty, run, unravel
 from ..vectors.simd import prefetch, ssd_9x9
@@ -84,6 +84,8 @@ def _offer(
                 ssd = volume_ssd(query, reference, unravel(points[i], height, width), match, space, best)
             else:
                 ssd = ssd_9x9(query, owns[own], reference, matches[np.uint64(listed[k])], stride)
+            if len(space[6]) and field[order[low + listed[k]], 3] == UNMATCHED:  # Only such a match can be barred.
+                continue
             winner, best = listed[k] if ssd < best else winner, min(ssd, best)
         j = np.uint64(order[np.uint64(low + winner)])
         out[i, 0], out[i, 1], out[i, 2], out[i, 3] = field[j, 0], field[j, 1], field[j, 2], best

@@ -15,7 +15,7 @@ from ..runtime import Array, array, count_below, divide, empty, run, unravel
 from ..vectors.simd import flat, ssd_9x9
 from .lattice import cell_of
 from .patch_index import mix, patch_offset
-from .patchmatch import as_numbers, confine, limits, shake, volume_ssd
+from .patchmatch import as_numbers, confine, is_barred, limits, shake, volume_ssd
 
 _BLOCK, _PERFECT = 1024, -1
 _SCRATCH = [(shape, np.int64) for shape in (_BLOCK, _BLOCK, (_BLOCK + 1, 6))]
@@ -95,7 +95,7 @@ def _measure(
             ssd = volume_ssd(query, reference, place, match, space, out[i, 3])
         else:
             ssd = ssd_9x9(query, offers[k, 1], reference, to, stride)
-        if ssd < out[i, 3]:
+        if ssd < out[i, 3] and not is_barred(space, offers[k, 3], offers[k, 4], offers[k, 5]):
             out[i, 0], out[i, 1], out[i, 2] = offers[k, 3], offers[k, 4], offers[k, 5]
             out[i, 3], held[i] = ssd, to
 

@@ -77,7 +77,7 @@ def patch_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor | None, d
         launch(
             _patches,
             len(points),
-            8,
+            4,
             *inputs,
             floors,
             values,
@@ -150,7 +150,7 @@ def volume_distance(a: Tensor, b: Tensor, points: Tensor, field: Tensor) -> Tens
             (tensor.contiguous() for tensor in (a, b, points, field)),
             (a.shape[1], b.shape[1], *a.shape[3:]),
         )
-        launch(_volumes, len(points), 8, *inputs, values, gradient, *sizes, CHANNELS=a.shape[2], BACKWARD=backward)
+        launch(_volumes, len(points), 4, *inputs, values, gradient, *sizes, CHANNELS=a.shape[2], BACKWARD=backward)
         return gradient if backward else values
 
     return differentiable(

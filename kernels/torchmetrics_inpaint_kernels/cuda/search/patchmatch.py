@@ -11,7 +11,7 @@ from ... import schedule
 from ...schedule import Round, device_table, place_bits
 from ..runtime import THREADS, Block, Pointer, bytes_of, items, kernel, launch
 from .patch_index import PRIMES, mix
-from .start import GROUP, cells, confine, frame_size, patch_kind, place_of
+from .start import GROUP, bars, cells, confine, frame_size, patch_kind, place_of
 from .words import improve, load_match, own_patch, store_match
 
 _WIDE, _TABLES = tl.constexpr(schedule.WIDE), tl.constexpr(schedule.TABLES)
@@ -72,10 +72,11 @@ def _looked_up(
 def _round(
     count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, slots: Pointer, field: Pointer,
     fresh: Pointer, features: Pointer, index: Pointer, moves: Pointer, lookups: Pointer, grids: Pointer,
-    out: Pointer, changed: Pointer, salt: tl.int64, height: tl.int32, width: tl.int32, length: tl.int32,
+    out: Pointer, changed: Pointer, barred: Pointer,
+    salt: tl.int64, height: tl.int32, width: tl.int32, length: tl.int32,
     reference_length: tl.int32, first: tl.int32, radius: tl.int32, shift: tl.int32, size: tl.int32, row_bits: tl.int32,
     column_bits: tl.int32, near: tl.int32, turns: tl.int32, spreading: tl.int32, LOOKUPS: tl.constexpr,
-    CHANNELS: tl.constexpr, VOLUME: tl.constexpr, BLOCK: tl.constexpr,
+    BARS: tl.constexpr, CHANNELS: tl.constexpr, VOLUME: tl.constexpr, BLOCK: tl.constexpr,
 ) -> None:  # fmt: skip
     at, real = items(count, BLOCK)
     place, sizes = place_of(points, at, height, width), (height, width, length, reference_length)
@@ -93,7 +94,7 @@ def _round(
             move, draw = moves + _MOVE_FIELDS * turn, bits.to(tl.int64) + 2 * turn
             m, v, u, exists = _moved(move, draw, place, slots, field, fresh, sizes, first, radius, shift, spreading)
         match = confine((m, v, u), place, sizes, radius)
-        best = improve(own, query, reference, place, match, sizes, exists, best, CHANNELS, VOLUME)
+        best = improve(own, query, reference, place, match, sizes, exists, best, barred, BARS, CHANNELS, VOLUME)
     store_match(out, at, best, real)
     unspread = (best[3] < held) | ((spreading == 0) & (tl.load(fresh + at) != 0))
     tl.store(changed + at, unspread.to(tl.uint8), mask=real)
@@ -107,7 +108,7 @@ def _run(
     out, changed, lookups = torch.empty_like(field), torch.empty_like(fresh), plan.lookups if lookup else ()
     features, index = lookup or (field, points)
     tables = (device_table(rows, field.device) for rows in (plan.moves, lookups or (0,), schedule.GRIDS))
-    pointers = *inputs, bytes_of(fresh), features, index, *tables, out, bytes_of(changed)
+    pointers = *inputs, bytes_of(fresh), features, index, *tables, out, bytes_of(changed), bars(query, space)
     sizes = *frame_size(query), *space[:4], space.shift, index.shape[-1], *place_bits(*frame_size(query))
     turns = len(plan.moves), len(plan.moves) + len(lookups), spreading
     constants = {"LOOKUPS": bool(lookups), **patch_kind(query, space)}
@@ -132,9 +133,10 @@ def spread_round(
 @kernel
 def _share(
     count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, order: Pointer, groups: Pointer,
-    field: Pointer, fresh: Pointer, steps: Pointer, out: Pointer, unspread: Pointer, height: tl.int32, width: tl.int32,
+    field: Pointer, fresh: Pointer, steps: Pointer, out: Pointer, unspread: Pointer, barred: Pointer,
+    height: tl.int32, width: tl.int32,
     length: tl.int32, reference_length: tl.int32, turns: tl.int32, CHANNELS: tl.constexpr, VOLUME: tl.constexpr,
-    BLOCK: tl.constexpr,
+    BARS: tl.constexpr, BLOCK: tl.constexpr,
 ) -> None:  # fmt: skip
     at, real = items(count, BLOCK)
     slot, sizes = tl.load(order + at), (height, width, length, reference_length)
@@ -144,7 +146,7 @@ def _share(
         other = at + tl.load(steps + turn // 2) * (1 - 2 * (turn % 2))
         wanted = tl.load(groups + other, mask=(other >= 0) & (other < count), other=-1) == tl.load(groups + at)
         match = load_match(field, tl.load(order + other, mask=wanted, other=0), wanted)
-        best = improve(own, query, reference, place, match, sizes, wanted, best, CHANNELS, VOLUME)
+        best = improve(own, query, reference, place, match, sizes, wanted, best, barred, BARS, CHANNELS, VOLUME)
     store_match(out, slot, best, real)
     tl.store(unspread + slot, ((tl.load(fresh + slot) != 0) | (best[3] < held)).to(tl.uint8), mask=real)
 
@@ -155,7 +157,7 @@ def share_round(
 ) -> tuple[Tensor, Tensor]:  # fmt: skip
     inputs = [tensor.contiguous() for tensor in (query, reference, points, *lineup, field)]
     out, unspread = torch.empty_like(inputs[-1]), torch.empty_like(fresh)
-    pointers = *inputs, bytes_of(fresh), device_table(steps, field.device), out, bytes_of(unspread)
+    pointers = *inputs, bytes_of(fresh), device_table(steps, field.device), out, bytes_of(unspread), bars(query, space)
     sizes = *frame_size(query), *space[:2], 2 * len(steps)
     launch(_share, len(points), THREADS, *pointers, *sizes, **patch_kind(query, space))
     return out, unspread

@@ -11,7 +11,7 @@ from ... import schedule
 from ..runtime import THREADS, Block, Pointer, bytes_of, clamp, items, kernel, launch, unravel
 from .words import improve, load_match, own_patch, store_match
 
-UNMATCHED, GROUP = tl.constexpr(1 << 30), tl.constexpr(schedule.GROUP)
+UNMATCHED, GROUP = tl.constexpr(schedule.UNMATCHED), tl.constexpr(schedule.GROUP)
 
 
 @triton.jit
@@ -58,9 +58,10 @@ def slot_map(points: Tensor, shape: tuple[int, int, int], shift: int) -> Tensor:
 @kernel
 def _start(
     count: tl.int64, query: Pointer, reference: Pointer, points: Pointer, slots: Pointer, known: Pointer,
-    follows: Pointer, out: Pointer, height: tl.int32, width: tl.int32, length: tl.int32, reference_length: tl.int32,
+    follows: Pointer, out: Pointer, barred: Pointer,
+    height: tl.int32, width: tl.int32, length: tl.int32, reference_length: tl.int32,
     first: tl.int32, radius: tl.int32, rows: tl.int32, columns: tl.int32, shift: tl.int32, up: tl.int32,
-    turns: tl.int32, CHANNELS: tl.constexpr, VOLUME: tl.constexpr, BLOCK: tl.constexpr,
+    turns: tl.int32, BARS: tl.constexpr, CHANNELS: tl.constexpr, VOLUME: tl.constexpr, BLOCK: tl.constexpr,
 ) -> None:  # fmt: skip
     at, real = items(count, BLOCK)
     place, sizes = place_of(points, at, height, width), (height, width, length, reference_length)
@@ -78,12 +79,21 @@ def _start(
         v = y + tl.where(slot >= 0, (v - (row << shift) - down) << up, 0)
         u = x + tl.where(slot >= 0, (u - (column << shift) - across) << up, 0)
         match = confine((m, v, u), place, sizes, radius)
-        best = improve(own, query, reference, place, match, sizes, real, best, CHANNELS, VOLUME)
-    store_match(out, at, best, real)
+        best = improve(own, query, reference, place, match, sizes, real, best, barred, BARS, CHANNELS, VOLUME)
+    store_match(
+        out,
+        at,
+        (tl.where(best[0] < 0, n // length * reference_length + time, best[0]), best[1], best[2], best[3]),
+        real,
+    )
 
 
 def patch_kind(query: Tensor, space: Any) -> dict[str, Any]:
-    return {"CHANNELS": query.shape[3], "VOLUME": space.volume}
+    return {"BARS": space.barred is not None, "CHANNELS": query.shape[3], "VOLUME": space.volume}
+
+
+def bars(query: Tensor, space: Any) -> Tensor:
+    return query if space.barred is None else bytes_of(space.barred)
 
 
 def frame_size(pixels: Tensor) -> tuple[int, int]:
@@ -95,7 +105,12 @@ def start_field(
 ) -> Tensor:
     out = points.new_empty((len(points), 4), dtype=torch.int32)
     slots, field, shift = (out[None], out, 0) if known is None else known
-    tensors = *(one.contiguous() for one in (query, reference, points, slots, field)), bytes_of(follows), out
+    tensors = (
+        *(one.contiguous() for one in (query, reference, points, slots, field)),
+        bytes_of(follows),
+        out,
+        bars(query, space),
+    )
     sizes = *frame_size(query), *space[:4], *slots.shape[1:], shift, up, 0 if known is None else 4 if shift else 1
     launch(_start, len(points), THREADS, *tensors, *sizes, **patch_kind(query, space))
     return out

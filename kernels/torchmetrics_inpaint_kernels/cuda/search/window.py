@@ -25,7 +25,9 @@ def _window(
     for turn in range(turns):
         v, u = y + tl.load(offsets + 2 * turn), x + tl.load(offsets + 2 * turn + 1)
         inside = (v >= 0) & (v < height) & (u >= 0) & (u < width)
-        best = improve(own, pixels, pixels, place, (n - 1, v, u), (height, width), inside, best, 3, False)
+        best = improve(
+            own, pixels, pixels, place, (n - 1, v, u), (height, width), inside, best, follows, False, 3, False
+        )
     store_match(out, at, best, real)
 
 

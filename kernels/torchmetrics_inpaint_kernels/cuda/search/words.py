@@ -99,9 +99,11 @@ def _volume_ssd(
 @triton.jit
 def improve(
     own: Block, query: Pointer, reference: Pointer, place: Block, match: Block, sizes: Block, wanted: Block,
-    best: Block, CHANNELS: tl.constexpr, VOLUME: tl.constexpr,
+    best: Block, barred: Pointer, BARS: tl.constexpr, CHANNELS: tl.constexpr, VOLUME: tl.constexpr,
 ) -> Block:  # fmt: skip
     """``best`` is a frame, row, column and SSD. ``match`` replaces it where it is wanted and strictly better."""
+    if BARS:
+        wanted &= tl.load(barred + (match[0].to(tl.int64) * sizes[0] + match[1]) * sizes[1] + match[2], wanted, 1) == 0
     wanted &= (best[3] > 0) & ((match[0] != best[0]) | (match[1] != best[1]) | (match[2] != best[2]))
     if VOLUME:
         ssd = _volume_ssd(query, reference, place, match, sizes, wanted, best[3], CHANNELS)
