@@ -8,6 +8,7 @@ from . import (
     fit_screening,
     gpu_counts,
     interpolation,
+    people,
     reconstruction,
     scale,
     speed,
@@ -18,6 +19,7 @@ from . import (
 _MODULES = (
     speed,
     accuracy,
+    people,
     gpu_counts,
     scale,
     throughput,

@@ -77,7 +77,7 @@ def launched_variants() -> dict[str, tuple[Any, dict[str, str], dict[str, Any]]]
         words += [f"{name}={value:d}" for name, value in constants.items() if name != "BLOCK"]
         found[" ".join(words).replace("*", "")] = kernel, types, constants
 
-    patch = {name: 1.0 for name, info in METRICS.items() if info.weights}
+    patch = {name: 1.0 for name, info in METRICS.items() if info.weights and info.is_loss}
     with stand_in_card(note):
         evaluate(
             *(tensors := inputs((1, 2, 3, 128, 136))), [name for name, info in METRICS.items() if not info.network]

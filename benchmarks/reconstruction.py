@@ -52,7 +52,7 @@ def main(clips: Sequence[Path], frames: int, out: Path) -> None:
     print_hardware()
     shots = ["bunny", "carphone", "bikes-2", *clips]
     videos = [footage.shot(shot, frames) for shot in shots]
-    _trial(videos[0][:2], "diffusion")
+    _trial(videos[0][:2], "smooth")
     trials = [[_trial(video, method) for method in FILLS] for video in videos]
     scores, costs = (np.array([[trial[part] for trial in row] for row in trials]) for part in (0, 1))
     means, changes = scores.mean(0), scores[:, :, 1] / scores[:, :, 0] - 1
@@ -67,7 +67,7 @@ def main(clips: Sequence[Path], frames: int, out: Path) -> None:
     print()
     print_table(("Worst clip", *NAMES[:2], "Cost, in evaluations of the headline four"), rows)
     _plot(out / "scores.png", scores)
-    shown = {"diffusion": trials[0][0][2][0], "after minimisation": trials[0][0][2][1], "truth": videos[0]}
+    shown = {"smooth": trials[0][0][2][0], "after minimisation": trials[0][0][2][1], "truth": videos[0]}
     write_png(
         out / "picture.png",
         as_frame(

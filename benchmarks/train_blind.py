@@ -30,7 +30,10 @@ def _crop(photo: Tensor, generator: np.random.Generator) -> Tensor:
     top, left = (generator.integers(size - side + 1) for size in photo.shape[1:])
     crop = photo[None, :, top : top + side, left : left + side].rot90(int(generator.integers(4)), (2, 3))
     crop = F.interpolate(crop.float(), _SIDE, mode="bicubic", antialias=True)[0]
-    return (crop * generator.uniform(0.6, 1.1)).clamp(0, 255).round().byte()
+    grain = generator.normal(
+        0, generator.choice([0, 0, 0, 0, 0, 4, 12, 50]), crop.shape
+    )  # Some scenes are all texture.
+    return (crop * generator.uniform(0.6, 1.1) + torch.from_numpy(grain)).clamp(0, 255).round().byte()
 
 
 def _fills(image: Tensor, mask: Tensor, generator: np.random.Generator) -> Iterator[tuple[str, Tensor]]:

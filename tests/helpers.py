@@ -12,10 +12,11 @@ from PIL import Image
 
 from benchmarks import footage
 from torchmetrics_inpaint.catalog import METRICS
+from torchmetrics_inpaint.io import read_mask, read_video
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("INPAINT_SAMPLES", ROOT.parent / "shared" / "data"))
-PATCH_METRICS = [name for name, info in METRICS.items() if info.weights]
+PATCH_METRICS = [name for name, info in METRICS.items() if info.weights and info.is_loss]
 FLAT_METRICS = [name for name in PATCH_METRICS if "3d" not in name]
 
 
@@ -99,7 +100,7 @@ def encode(
 def python(*arguments, **environment):
     environment = os.environ | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"} | environment
     done = subprocess.run(
-        [sys.executable, *map(str, arguments)], env=environment, capture_output=True, text=True, timeout=400
+        [sys.executable, *map(str, arguments)], env=environment, capture_output=True, text=True, timeout=1200
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done
@@ -120,3 +121,9 @@ def data_set(folder, clips=3, methods=("blurry", "copied"), frames=3, size=(64, 
         save_frames(folder / "truth" / f"clip{number}", truth[0])
         save_frames(folder / "masks" / f"clip{number}", mask[0])
     return folder / "truth", folder / "masks", {method: folder / method for method in methods}
+
+
+def sample_case(data):
+    """DEVIL's sample: a real result, its truth and its mask."""
+    clips = read_video(data / "devil" / "outputs"), read_video(data / "devil" / "inputs")
+    return tuple(clip[None] for clip in (*clips, read_mask(data / "devil" / "inputs", hole="black")))

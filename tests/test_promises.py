@@ -100,7 +100,7 @@ def test_a_model_saved_whole_by_the_first_release_works():
 def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     _, _, methods = data_set(tmp_path / "inpaint-demo", clips=1)
-    for name, root in zip(("exemplar", "diffusion"), methods.values(), strict=True):
+    for name, root in zip(("exemplar", "smooth"), methods.values(), strict=True):
         shutil.move(root, root.with_name(name))
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     exec("\n".join(blocks), names := {})

@@ -11,6 +11,8 @@ import pytest
 import torch
 from torchvision import models
 
+from torchmetrics_inpaint.catalog import METRICS
+
 BLOCKS = {
     "Mixed_3b": (64, 96, 128, 16, 32, 32), "Mixed_3c": (128, 128, 192, 32, 96, 64),
     "Mixed_4b": (192, 96, 208, 16, 48, 64), "Mixed_4c": (160, 112, 224, 24, 64, 64),
@@ -111,3 +113,9 @@ def real_i3d(path):
             )
     torch.save(state, path)
     return path
+
+
+def small_networks(name):
+    """The keywords that give a metric its network, with nothing to download."""
+    makers = {"dino_model": small_dino, "rc_model": small_dino, "lpips_net": random_backbone}
+    return {keyword: make() for keyword, make in makers.items() if METRICS[name].network == keyword}

@@ -79,8 +79,9 @@ def test_prediction_equals_scikit_learn_after_a_trip_to_disk(examples, descripto
     features = (features_of(described, descriptor, model._arrays["words"]) - model._arrays["mean"]) / model._arrays[
         "scale"
     ]
+    reach = model.document()["reach"]
     found = [float(functional.blind_score(one.image, one.mask, layout="CHW", blind_model=path)) for one in examples]
-    np.testing.assert_allclose(found, regressor.predict(features.double()).clip(1, 5), atol=1e-5)
+    np.testing.assert_allclose(found, regressor.predict(features.double().clamp(-reach, reach)).clip(1, 5), atol=1e-5)
     path.write_text(json.dumps(model.document() | {"vectors": model.document()["mean"]}))
     with pytest.raises(InputError, match="damaged"):
         blind.BlindModel.load(path)

@@ -16,6 +16,7 @@ from torchmetrics_inpaint.catalog import METRICS
 from torchmetrics_inpaint.classes import _base
 
 from ..helpers import random_case, real_case, torchrun
+from ..weights import small_networks
 
 CLASSES = {
     getattr(classes, name)._name: getattr(classes, name) for name in classes.__all__ if name != "InpaintingMetrics"
@@ -23,15 +24,16 @@ CLASSES = {
 
 
 def test_every_metric_has_a_class():
-    assert set(CLASSES) == {name for name in METRICS if not name.endswith(("_hole", "_background"))}
+    assert set(CLASSES) == {name for name in METRICS if not name.startswith(("psnr_", "ssim_"))}
 
 
-@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.parametrize("name", [name for name in CLASSES if not METRICS[name].of_set])
 def test_contract(name):
-    clips = [real_case(shot, 3, (48, 32), "copied") for shot in ("bunny", "carphone", "bikes-2")]
+    clips = [real_case(shot, 3, (96, 64), "copied", 0.02) for shot in ("bunny", "carphone", "bikes-2")]
+    options = {"search": "fast", **small_networks(name)}
     batches = [tuple(map(torch.cat, zip(*clips[:2], strict=True))), clips[2]]
-    expected = [evaluate(*batch, name, search="fast").scores[name] for batch in batches]
-    metric = CLASSES[name](search="fast")
+    expected = [evaluate(*batch, name, **options).scores[name] for batch in batches]
+    metric = CLASSES[name](**options)
     wanted = inspect.signature(metric.update).parameters
     named = [
         {key: clip for key, clip in zip(("preds", "target", "mask"), batch, strict=True) if key in wanted}
@@ -49,7 +51,7 @@ def test_contract(name):
 
 def test_a_set_is_one_pass_and_forward_does_not_repeat_it(monkeypatch):
     runs, original, case = [], _base.run, random_case()
-    monkeypatch.setattr(_base, "run", lambda *arguments: runs.append(1) or original(*arguments))
+    monkeypatch.setattr(_base, "run", lambda *given, **named: runs.append(1) or original(*given, **named))
     found = InpaintingMetrics()(*case)
     assert len(runs) == 1
     torch.testing.assert_close(found, {name: score.mean() for name, score in evaluate(*case).scores.items()})
@@ -129,3 +131,14 @@ def test_two_processes_give_the_result_of_one():
     evaluate(*random_case())  # So that the children find the kernels compiled.
     done = torchrun("tests.classes.distributed_checks")
     assert done.stdout.count("agreed") == 2
+
+
+def test_metrics_plot_and_a_set_logs_each_member_from_one_pass():
+    import matplotlib
+
+    matplotlib.use("agg")
+    case, several, one = real_case(), InpaintingMetrics(["ms_dssim", "psnr"]), MSDSSIM()
+    several.update(*case), one.update(*case)
+    torch.testing.assert_close({name: member.compute() for name, member in several.items()}, several.compute())
+    assert one.plot()[1].lines[0].get_ydata() == pytest.approx(float(one.compute()))
+    assert {line.get_label() for line in several.plot()[1].lines} == {"ms_dssim", "psnr"}

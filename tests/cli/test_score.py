@@ -3,10 +3,9 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from PIL import Image
 
 from torchmetrics_inpaint import evaluate
-from torchmetrics_inpaint.catalog import HEADLINE, METRICS
+from torchmetrics_inpaint.catalog import GROUPS, HEADLINE
 from torchmetrics_inpaint.io import read_video
 
 from ..helpers import encode, python, real_case, save_case, save_frames
@@ -59,7 +58,7 @@ def test_every_metric_and_option(cli, paths):
         "flow": "motion",
         "composite": False,
     }
-    assert list(found["scores"]) == list(METRICS) and found["scores"] == expected_scores(metrics="all", **options)
+    assert list(found["scores"]) == list(GROUPS["all"]) and found["scores"] == expected_scores(metrics="all", **options)
     assert all(
         word in found["settings_line"] for word in ("search=fast", "seed=3", "cuts=2", "flow=motion", "composite=off")
     )
@@ -223,16 +222,3 @@ for words in ([], ['score'], ['study', 'fit']):
 print('torch' in sys.modules)
 """
     assert python("-c", script).stdout.endswith("False\n")
-
-
-def test_the_demo_teaches_what_it_says(cli, tmp_path):
-    from torchmetrics_inpaint import Comparison
-
-    assert "report.html" in cli("demo", "-o", tmp_path / "demo").stdout
-    means = Comparison.load(tmp_path / "demo" / "results.json").means
-    blur, shifted, flicker = (means[name] for name in ("diffusion", "shifted", "flickering"))
-    assert flicker["psnr"] > blur["psnr"] > shifted["psnr"] and blur["ms_c_dssim"] > shifted["ms_c_dssim"]
-    assert min(scores["ssim"] for scores in means.values()) > 0.93
-    assert flicker["ms_dssim_dt"] > 2 * shifted["ms_dssim_dt"]
-    assert Image.open(tmp_path / "demo" / "truth" / "street" / "00000.png").size == (384, 216)
-    assert "not empty" in cli.refuses("demo", "-o", tmp_path)

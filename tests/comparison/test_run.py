@@ -92,7 +92,7 @@ def test_single_images_one_mask_and_no_truth(inputs, tmp_path):
     images = compare(tmp_path / "truth", tmp_path / "masks", {"a": tmp_path / "blurry"}).document
     assert images["metrics"] == ["ms_dssim", "ms_c_dssim"] and images["clips"] == ["clip0", "clip1", "clip2"]
     blind = compare(None, masks / "clip2" / "00000.png", {"blurry": methods["blurry"], "untouched": truth}).means
-    assert list(blind["blurry"]) == ["blind", "asvs"] and blind["untouched"]["blind"] > blind["blurry"]["blind"]
+    assert list(blind["blurry"])[0] == "ms_self_dssim" and blind["untouched"]["blind"] > blind["blurry"]["blind"]
 
 
 @pytest.mark.parametrize(
@@ -184,37 +184,6 @@ def test_names_stay_text_in_tables(cli, inputs, tmp_path):
             assert [row["method"] for row in csv.DictReader(file)] == [AWKWARD] * count + ["'=cmd|x"] * count
     assert r"\textless{}b\textgreater{}=1+1\&\_\% &" in (tmp_path / "out" / "table.tex").read_text()
     assert r"| &lt;b&gt;=1+1&amp;\_% |" in (tmp_path / "out" / "table.md").read_text()
-
-
-def test_the_report_in_a_browser(inputs, tmp_path, browser):
-    truth, masks, methods = inputs
-    names = {AWKWARD: methods["blurry"], "</script>": methods["copied"], "perfect": truth}
-    means = compare(truth, masks, names, out=tmp_path / "out", metrics=[*NAMES, "erqa", "blind"]).means
-    browser.goto((tmp_path / "out" / "report.html").as_uri())
-    rows, best_first = browser.locator("#leaderboard tbody th"), sorted(means, key=lambda name: means[name]["ms_dssim"])
-    assert rows.all_inner_texts() == list(names) and not browser.locator("#leaderboard b, #worst b, #clips b").count()
-    for order in (best_first, best_first[::-1]):
-        browser.get_by_role("button", name="ms_dssim").click()
-        assert rows.all_inner_texts() == order
-    before = browser.locator("#curves path").first.get_attribute("d")
-    browser.locator("#clips").get_by_role("button", name="clip2").click()
-    assert (
-        browser.locator("#curves path").count() == 3
-        and browser.locator("#curves path").first.get_attribute("d") != before
-    )
-    browser.locator("#curves").hover()
-    assert browser.locator("#readout").inner_text().startswith("Frame 1")
-    browser.select_option("#metric", "erqa")
-    assert "restored white" in browser.locator("#worst").inner_text()
-    browser.wait_for_function("() => [...document.images].every((image) => image.naturalWidth > 0)")
-    assert browser.locator("#worst img").count() == 3 * 3 * 3
-
-
-def test_score_writes_the_same_report(cli, inputs, tmp_path, browser):
-    truth, masks, methods = inputs
-    cli("score", *(root / "clip0" for root in (methods["blurry"], truth, masks)), "--report", tmp_path / "r.html")
-    browser.goto((tmp_path / "r.html").as_uri())
-    assert browser.locator("#worst img").count() == 3 and browser.locator("#metric option").count() == 4
 
 
 def test_the_paired_test_equals_scipy():

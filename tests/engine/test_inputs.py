@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from torchmetrics_inpaint import InpaintingMetrics, InputError, MSCDSSIMLoss, MSDSSIMLoss, evaluate, functional
-from torchmetrics_inpaint.catalog import METRICS
+from torchmetrics_inpaint.catalog import GROUPS
 
 from .. import oracle
 from ..helpers import PATCH_METRICS, interleaved, random_case, real_case
@@ -106,7 +106,7 @@ def test_mixed_dtypes_take_their_own_ranges():
 def test_any_size_and_strided_views(size):
     wide = random_case((1, 2, 3, size[0], 2 * size[1]))
     views = [clip[..., 1::2] for clip in wide]
-    names = [name for name in METRICS if name not in ("psnr_background", "ssim_background", "warp_error")]
+    names = [name for name in GROUPS["all"] if name not in ("psnr_background", "ssim_background", "warp_error")]
     found = evaluate(*views, names, search="fast").scores
     assert all(score.isfinite().all() for score in found.values())
     assert_same(found, evaluate(*(view.contiguous() for view in views), names, search="fast").scores, 1e-6)

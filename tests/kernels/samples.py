@@ -76,13 +76,13 @@ def search_calls(device):
     yield window_search, (query & 128, every, follows, 1)
     textured = [torch.cat([pixels, pad_pixels(texture_bytes(pixels))], 3) for pixels in (query, reference)]
     kinds = (
-        ((query, query), 3, False, 0),
-        ((query, reference), 0, False, 0),
-        ((query, reference), 0, False, 2),
-        (textured, 0, True, 1),
+        ((query, query), 3, False, 0, None),
+        ((query, reference), 0, False, 0, None),
+        ((query, reference), 0, False, 2, noise(device, *hole.shape) < 0.6),
+        (textured, 0, True, 1, None),
     )
-    for pair, radius, volume, shift in kinds:
-        space = Space(3, 3, 0, radius, volume, shift)
+    for pair, radius, volume, shift, barred in kinds:
+        space = Space(3, 3, 0, radius, volume, shift, barred)
         yield lattice_points, (every, hole.shape, space)
         points = lattice_points(every, hole.shape, space)
         yield slot_map, (points, hole.shape, shift)
@@ -111,7 +111,7 @@ def companion_calls(device):
     yield match_edges, (edges, true, boxes, None, False, True)
     yield best_window_error, (frames[:, :, :2, :3], truth[:, :, :5, :6], noise(device, 6, 4, 4) < 0.7)
     yield block_errors, (a[:, 0], b[:, 0], boxes[:, :2], boxes.view(2, 2, 2) - 5, 8, 1)
-    grid, starts = Grid(8, 8, 2, 2), (noise(device, 2, 2, 2, 2, 2) * 12 - 6).int()
+    grid, starts = Grid(8, 8, 4, 2), (noise(device, 2, 2, 2, 2, 2) * 12 - 6).int()
     yield descend, (phase_planes(a, grid), phase_planes(b, grid), starts, grid, 3, 2)
 
 

@@ -35,7 +35,7 @@ def test_kernels_equal_their_ops():
 def test_the_parity_check_can_fail(monkeypatch):
     right = cpu.pyr_down_pixels
     monkeypatch.setattr(cpu, "pyr_down_pixels", lambda pixels: right(pixels) ^ 1)
-    with pytest.raises(RuntimeError, match="pyr_down_pixels"):
+    with pytest.raises(AssertionError, match="pyr_down_pixels"):
         check_parity("numba", torch.device("cpu"))
 
 
@@ -87,13 +87,23 @@ def test_compiling_is_announced_once_and_then_cached(tmp_path):
     assert first.stderr.count("Compiling") == 1 and "Compiling" not in second.stderr
 
 
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    first = python("-c", HALVE, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (files := [path for path in tmp_path.rglob("*") if path.is_file()])
+    for path in files:
+        content = path.read_bytes()
+        path.write_bytes(content[: len(content) // 2] + bytes(64) + content[len(content) // 2 + 64 :])
+    assert python("-c", HALVE, NUMBA_CACHE_DIR=str(tmp_path)).stdout == first.stdout
+
+
 def test_with_nowhere_to_cache(tmp_path):
     """Files stand where the cache folders would go, which stops even the superuser."""
     copy = tmp_path / "torchmetrics_inpaint_kernels"
     shutil.copytree(
         Path(torchmetrics_inpaint_kernels.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (blocked := copy / "cpu" / "__pycache__").touch()
+    for package in copy.rglob("__init__.py"):
+        (blocked := package.with_name("__pycache__")).touch()
     done = python(
         "-c", HALVE, PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked), NUMBA_CACHE_DIR=""
     )

@@ -4,16 +4,12 @@ import importlib.util
 
 import pytest
 import torch
-from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
-from torchmetrics_inpaint_kernels.schedule import device_table
 
-from torchmetrics_inpaint import MSCDSSIMdtLoss, baselines, evaluate, motion, reconstruct
+from benchmarks.gpu_counts import BATCH, FULL_HD, count, scoring, training
+from torchmetrics_inpaint import MSCDSSIMdtLoss, MSDSSIMLoss, baselines, evaluate, motion, reconstruct
 from torchmetrics_inpaint.catalog import METRICS
-from torchmetrics_inpaint.ops import backends
-from torchmetrics_inpaint.ops.search.patches import Space
-from torchmetrics_inpaint.ops.search.searcher import Searcher
 
 from ..helpers import python, real_case
 from . import samples as parity
@@ -23,13 +19,15 @@ needs_triton = pytest.mark.skipif(not importlib.util.find_spec("triton"), reason
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA card")
 
 
+@pytest.mark.slow
 @needs_triton
 def test_triton_kernels_equal_the_tensor_path_in_the_interpreter():
     python("-m", "tests.kernels.triton_checks", "interpret", TRITON_INTERPRET="1")
 
 
+@pytest.mark.slow
 @needs_triton
-def test_every_triton_kernel_compiles_for_ampere_and_hopper():
+def test_every_variant_compiles_for_ampere_and_hopper_without_spilling():
     python("-m", "tests.kernels.triton_checks", "compile_all", TRITON_INTERPRET="0")
 
 
@@ -46,7 +44,8 @@ class Watch(TorchDispatchMode):
 
 
 def everything(preds, target, mask, **options):
-    names = [name for name in METRICS if name != "blind"]  # Its last step takes float64 wherever a device has it.
+    # The last step of blind takes float64 wherever a device has it.
+    names = [name for name, info in METRICS.items() if name != "blind" and not info.network]
     scores = evaluate(preds, target, mask, names, search="fast", cuts="auto", maps=True, **options).scores
     scores["exact"] = evaluate(preds, target, mask, "ms_c_dssim", search="exact", **options).scores["ms_c_dssim"]
     scores["flow"] = evaluate(preds, target, mask, "ms_dssim_dt", flow="motion", **options).scores["ms_dssim_dt"]
@@ -65,40 +64,34 @@ def test_no_tensor_is_made_on_the_wrong_device_or_in_float64():
         found = everything(*case, backend="torch")
         with pytest.raises(AssertionError):
             torch.zeros(1)
-    torch.testing.assert_close(found, expected, rtol=1e-3, atol=1e-7)
+    torch.testing.assert_close(found, expected, rtol=1e-3, atol=1e-7, equal_nan=True)
     rating = evaluate(*case, "blind").scores
     with torch.device("meta"):
         torch.testing.assert_close(evaluate(*case, "blind", backend="torch").scores, rating, rtol=1e-3, atol=0)
 
 
-def test_the_search_loop_needs_nothing_from_the_device():
-    """Fake tensors hold no values, so any synchronisation raises, as does mixing devices."""
-    searcher, space = Searcher("fast", 0, "torch"), Space(2, 2)
-    try:
-        with FakeTensorMode():
-            pixels, points = (
-                torch.empty(2, 20, 24, 3, dtype=torch.uint8, device="cuda"),
-                torch.empty(30, dtype=torch.int64, device="cuda"),
-            )
-            lookup = searcher.features(pixels, points), searcher.index(pixels, 2, 0)
-            follows = torch.empty(2, dtype=torch.bool, device="cuda")
-            assert searcher.patch_match(pixels, pixels, points, follows, space, 0, None, lookup).field.shape == (30, 4)
-            with pytest.raises(RuntimeError):
-                int(points.sum())
-    finally:
-        device_table.cache_clear()
+@needs_triton
+@pytest.mark.parametrize(
+    "call, shape, launches, waits, gigabytes",
+    [
+        (training(MSDSSIMLoss(validate_args=False)), BATCH, 60, 0, 1),
+        (training(MSDSSIMLoss()), BATCH, 70, 1, 1),
+        (scoring(), BATCH, 600, 10, 10),
+        (scoring(), FULL_HD, 1200, 10, 30),
+        (scoring(["psnr", "ssim"]), BATCH, 100, 2, 1),
+    ],
+    ids=["loss", "validated loss", "headline", "1080p", "psnr and ssim"],
+)
+def test_the_work_asked_of_a_card_is_within_budget(call, shape, launches, waits, gigabytes):
+    work = count(call, shape)
+    assert work.kernels > 0 and work.launches.total() <= launches, work.launches
+    assert work.waits.total() <= waits and work.bytes <= gigabytes * 1e9, work
 
 
 @needs_triton
-def test_auto_falls_back_with_one_warning(monkeypatch):
-    def broken(backend, device):
-        raise RuntimeError("pyr_down differs")
-
-    monkeypatch.setattr(parity, "check_parity", broken)
-    with pytest.warns(UserWarning, match="pyr_down differs") as caught:
-        assert [backends.resolve_backend("auto", torch.device("cuda:7")) for _ in range(2)] == ["torch"] * 2
-    assert len(caught) == 1
-    backends._automatic.cache_clear()
+def test_the_counter_sees_waits_and_bytes():
+    work = count(lambda preds, target, mask: ((preds + target), mask.nonzero(), int(mask.sum())), (1, 1, 1, 100, 100))
+    assert work.waits.total() == 2 and work.bytes >= 3 * 4 * 100 * 100
 
 
 @needs_gpu

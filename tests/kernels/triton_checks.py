@@ -1,15 +1,14 @@
-"""Triton is set up once a process, so ``test_devices`` runs each of these in its own."""
+"""Triton is set up once a process, so ``test_cuda`` runs each of these in its own."""
 
+import inspect
 import sys
 
 import torch
 
 from torchmetrics_inpaint import PatchMatch, evaluate
-from torchmetrics_inpaint.ops.dispatch import fused
-from torchmetrics_inpaint.ops.search import searcher as search
 
 from ..helpers import random_case
-from .samples import check_parity, outputs_and_gradients, sample_calls
+from .samples import check_parity
 
 
 def compare_with_tensor_path(device, shape, **options):
@@ -26,43 +25,23 @@ def compare_with_tensor_path(device, shape, **options):
 
 
 def interpret():
-    check_parity("triton", torch.device("cpu"))
-    search.EFFORTS["fast"] = search.Effort((1, 0, 0, 0, 0), (1,) * 5, 0, (1, 0, 0, 0, 0), 0)
-    compare_with_tensor_path("cpu", (1, 2, 3, 7, 9), search="fast")
+    from torchmetrics_inpaint_kernels import cuda
+
+    tried = check_parity("triton", torch.device("cpu"))
+    assert tried == {name for name, value in vars(cuda).items() if inspect.isfunction(value)} - {"launches"}
 
 
 def compile_all():
-    import triton
-    from torchmetrics_inpaint_kernels import cuda
-    from triton.backends.compiler import GPUTarget
-    from triton.compiler import ASTSource
-    from triton.runtime import JITFunction
+    from benchmarks.gpu_counts import compiled, launched_variants
 
-    types = {torch.uint8: "*u8", torch.int32: "*i32", torch.int64: "*i64", torch.float32: "*fp32"}
-    modules, compiled = [cuda.convert, cuda.pyramid, cuda.distance, cuda.patchmatch], set()
-
-    def compile_instead(kernel, count, block, *arguments, **constants):
-        values, constants = dict(zip(kernel.arg_names, (count, *arguments), strict=False)), constants | {"BLOCK": block}
-        signature = {
-            p.name: "constexpr" if p.is_constexpr else p.annotation_type or types[values[p.name].dtype]
-            for p in kernel.params
-        }
-        for capability in (80, 90):
-            binary = triton.compile(ASTSource(kernel, signature, constants), GPUTarget("cuda", capability, 32))
-            assert binary.asm["cubin"].startswith(b"\x7fELF")
-        compiled.add(kernel)
-
-    for module in modules:
-        module.launch = compile_instead
-    for op, arguments in sample_calls(torch.device("cpu")):
-        outputs_and_gradients(fused(op, "triton"), arguments)
-    entry_points = {
-        f
-        for m in modules
-        for f in vars(m).values()
-        if isinstance(f, JITFunction) and f.arg_names[0] == "count" and f.__name__ != "items"
-    }
-    assert compiled == entry_points and len(compiled) == 8
+    faults = []
+    for name, variant in launched_variants().items():
+        for card in (80, 90):
+            code = compiled(variant, card)
+            # A turn of the longest loop tries one candidate in each of a warp's 32 threads.
+            slow = name.startswith(("_explore", "_spread", "_share")) and "VOLUME=0" in name and code.loop > 60 * 32
+            faults += [(name, card, code)] * (code.spilled > 0 or code.registers > 128 or slow)
+    assert not faults, faults
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from torchmetrics_inpaint import (
     losses,
     prepare_target,
 )
+from torchmetrics_inpaint.catalog import METRICS
 
 from ..helpers import PATCH_METRICS, random_case, real_case
 
@@ -19,9 +20,9 @@ LOSSES = {getattr(losses, name)._name: getattr(losses, name) for name in losses.
 
 def test_every_patch_metric_has_a_loss_that_equals_it():
     case = real_case(size=(24, 16))
-    assert sorted(LOSSES) == sorted(PATCH_METRICS)
-    for name, loss in LOSSES.items():
-        assert torch.equal(loss(reduction="none")(*case), getattr(functional, name)(*case))
+    assert set(LOSSES) == {name for name, info in METRICS.items() if info.is_loss}
+    for name in PATCH_METRICS:
+        assert torch.equal(LOSSES[name](reduction="none")(*case), getattr(functional, name)(*case))
 
 
 @pytest.mark.parametrize("name", [name for name in PATCH_METRICS if name.startswith("ms_")])
@@ -82,3 +83,14 @@ def test_inside_a_compiled_step():
         torch.autograd.grad(run(preds), model.weight)[0] for run in (step, torch.compile(step, backend="aot_eager"))
     ]
     torch.testing.assert_close(*gradients)
+
+
+@pytest.mark.parametrize("name", ["ms_dssim", "ms_mse", "ms_c_dssim"])
+def test_a_loss_compiles_as_one_graph(name):
+    preds, target, mask = random_case((2, 2, 3, 20, 24))
+    loss, found = LOSSES[name](validate_args=False, search="fast"), []
+    for call in (loss, torch.compile(lambda *case: loss(*case) * 1, fullgraph=True, backend="aot_eager")):
+        value = call(leaf := preds.clone().requires_grad_(), target, mask)
+        found.append((value, *torch.autograd.grad(value, leaf)))
+    torch.testing.assert_close(*found)
+    assert found[0][1].any()

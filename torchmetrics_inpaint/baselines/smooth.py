@@ -1,4 +1,4 @@
-"""Fills of single frames: diffusion, and spectral extrapolation. Frames are ``(N, C, H, W)`` floats."""
+"""Fills of single frames: a smooth membrane, and spectral extrapolation. Frames are ``(N, C, H, W)`` floats."""
 
 import math
 

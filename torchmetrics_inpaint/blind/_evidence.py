@@ -37,10 +37,11 @@ def _patch_evidence(chunk: Chunk) -> list[Tensor]:
         field = with_any_free(coarse.field, barred, 1)[0]
         dssim = fused(patch_distance, chunk.backend)(luma, luma, points, field, "dssim").float()
         error = (field[:, 3].clamp(max=243 * 128**2) / 243).sqrt()
+        shape = (len(hole), *chunk.shape(level)[1:])
         ring = dilate_square(hole, RADIUS + _RING) & ~dilate_square(hole, RADIUS)
         for values, floor in ((dssim, 0.01), (error, 1)):
             inside, around = (
-                (mean_over(scatter(values, points, hole.shape), region) + floor).log() for region in (hole, ring)
+                (mean_over(scatter(values, points, shape), region) + floor).log() for region in (hole, ring)
             )
             found += [inside, inside - around]
     return found

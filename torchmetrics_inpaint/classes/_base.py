@@ -188,7 +188,7 @@ class _Member(Metric):
     def _wrap_compute(self, compute: Callable[[], Tensor]) -> Callable[[], Tensor]:  # type: ignore[override]
         return compute  # The owner does the syncing.
 
-    @property
+    @property  # type: ignore[override]
     def _forward_cache(self) -> Tensor | None:
         batch = self._of[0]._forward_cache
         return batch and batch[self._of[1]]

@@ -32,7 +32,7 @@ def blind() -> None:
 
 def _attention_sheet(frame: "Tensor", saliency: "Tensor", hole: "Tensor", places: "Tensor") -> "Tensor":
     from ..io.writers import to_depth
-    from ..report.pictures import as_frame, as_image, fitted, heat_over, sheet
+    from ..report.pictures import as_frame, as_image, fitted, heat_over, sheet, with_scale
 
     image = as_image(to_depth(frame, False))
     chosen = heat_over(image, (0.3 * hole + 0.7 * places).cpu().numpy(), 1)
@@ -41,7 +41,7 @@ def _attention_sheet(frame: "Tensor", saliency: "Tensor", hole: "Tensor", places
         "saliency": heat_over(image, saliency.cpu().numpy(), 1),
         "hole (purple), chosen places (yellow)": chosen,
     }
-    return as_frame(sheet([[(name, fitted(panel, 640)) for name, panel in panels.items()]]))
+    return as_frame(with_scale(sheet([[(name, fitted(panel, 640)) for name, panel in panels.items()]]), 1))
 
 
 @blind.command("score")

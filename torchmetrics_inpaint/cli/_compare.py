@@ -61,6 +61,7 @@ def compare_with_progress(
     out: Path,
     also_read: Sequence[Path] = (),
     per_level: bool = False,
+    previews: bool = True,
 ) -> dict[str, Any]:
     from ..comparison.run import run_comparison
 
@@ -78,7 +79,9 @@ def compare_with_progress(
             )
 
         try:
-            comparison, reused = run_comparison(layout, metrics, settings, reading, out, begin, also_read, per_level)
+            comparison, reused = run_comparison(
+                layout, metrics, settings, reading, out, begin, also_read, per_level, previews
+            )
         except KeyboardInterrupt:
             stack.close()
             note([f"Finished clips are kept in {out}. Run the same command again, and it resumes."], "\nInterrupted")
@@ -146,6 +149,7 @@ def _list_pairs(layout: "Layout", reading: "Reading", as_json: bool) -> None:
     help="The folder for results. Run again to resume.",
 )
 @click.option("--per-level", is_flag=True, help="Also compute the levels of weight zero, for `study fit`.")
+@click.option("--previews/--no-previews", default=True, help="Keep the frames that the report plays.")
 @click.option("--dry-run", is_flag=True, help="List which files would be paired, and score nothing.")
 @options.json_option
 @options.together(options.mask_options, options.polarity_option, options.frame_options, options.metric_options)
@@ -172,6 +176,7 @@ def compare(out: Path, as_json: bool, **given: Any) -> None:
         out,
         roots + options.files_in(given),
         given["per_level"],
+        given["previews"],
     )
     if os.environ.get("RANK", "0") != "0":
         return

@@ -1,6 +1,7 @@
 """``demo``."""
 
 import shlex
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,17 @@ from ._compare import compare_with_progress, print_leaderboard
 from ._console import note, say
 
 _MARKER = ".inpaint-demo"
-_LESSON = """
-motion, exemplar and diffusion are real fills. shifted and flickering are the truth, spoilt on purpose.
-
-Whole-frame PSNR prefers diffusion's blur to shifted, which has true bricks in the wrong place, and SSIM
-calls every fill good. ms_c_dssim sees that shifted looks like the scene and the blur does not.
-PSNR likes flickering too; the _dt metrics catch it.
-"""
+_CLIP = "pagoda"
+_LESSON = (
+    "exemplar and smooth are real fills: one copies patches, the other is a blur. The rest are the truth, spoilt on "
+    "purpose: shifted has true detail in the wrong place, flickering changes its brightness, and object_left keeps "
+    "a ball.",
+    "Whole-frame SSIM gives every fill more than 0.93, even the ball, and PSNR prefers the blur to both sharp fills. "
+    "ms_c_dssim asks whether a fill looks like the scene, and finds the blur over twice as bad as either.",
+    "PSNR and SSIM rank flickering first. ms_dssim_dt finds it over ten times worse than any other, and playing the "
+    "clip shows why.",
+    "ms_self_dssim never sees the truth, as in object removal, and still ranks the ball last and the blur next.",
+)
 
 
 @click.command()
@@ -32,25 +37,32 @@ PSNR likes flickering too; the _dt metrics catch it.
 @options.device_options
 def demo(out: Path, **given: Any) -> None:
     """Make a clip, fill its hole in five ways, and score them. Needs no file or network."""
+    from ..comparison.run import PREVIEWS
     from ..io.atomic import check_free, write_text
     from ..io.clips import Reading
-    from ..io.layouts import folder_layout
+    from ..io.layouts import as_layout
     from ..io.writers import frame_writer
-    from ._demo_clip import demo_case
+    from ..report.page import report_page
+    from ..report.previews import Shelf
+    from ._demo_clip import CREDIT, demo_case
 
     settings = options.settings_of(given)
     check_free(out, overwrite=(out / _MARKER).exists(), remedy="Choose a new folder with --out.")
     write_text(out / _MARKER, "The demo may replace what is in this folder.\n")
-    note(["Making a clip with a moving camera, and filling its hole."], "Demo")
+    note(["Panning over a photograph, and filling a hole in it."], "Demo")
     truth, mask, fills = demo_case()
     for name, frames in {"truth": truth, "masks": mask.byte() * 255, **fills}.items():
-        with frame_writer(out / name / "street", overwrite=True) as write:
+        with frame_writer(out / name / _CLIP, overwrite=True) as write:
             for frame in frames:
                 write(frame)
-    layout = folder_layout(out / "truth", out / "masks", {name: out / name for name in fills})
-    document = compare_with_progress(layout, ["psnr", "ssim", "headline"], settings, Reading(), out)
+    layout = as_layout(out / "truth", out / "masks", {name: out / name for name in fills}, None, None)
+    document = compare_with_progress(layout, ["psnr", "ssim", "headline", "ms_self_dssim"], settings, Reading(), out)
+    write_text(out / "report.html", report_page(document, Shelf(out / PREVIEWS), [*_LESSON, CREDIT]))
     print_leaderboard(document)
-    say(f"\n< marks the best. The hole is {document['hole_share']:.1%} of the frame.\n{_LESSON}")
-    say(f"See for yourself: {out / 'report.html'}")
-    paths = (str(out / name / "street") for name in ("exemplar", "truth", "masks"))
-    say(f"Then try: inpaint-metrics score {shlex.join(paths)}")
+    say(f"\n< marks the best. The hole is {document['hole_share']:.1%} of the frame.\n")
+    for paragraph in _LESSON:
+        say(textwrap.fill(paragraph, 100) + "\n")
+    result, true, masks = (shlex.quote(str(out / name / _CLIP)) for name in ("exemplar", "truth", "masks"))
+    say(f"Play the fills side by side: {out / 'report.html'}")
+    say(f"Score one with the truth:    inpaint-metrics score {result} {true} {masks}")
+    say(f"And without:                 inpaint-metrics score {result} {masks}")

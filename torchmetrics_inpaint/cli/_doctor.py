@@ -1,6 +1,7 @@
 """``doctor``."""
 
 import contextlib
+import functools
 import importlib.metadata
 import platform
 import warnings
@@ -52,9 +53,9 @@ def _uses(device: "torch.device", everything: bool) -> Iterator[Callable[[], obj
     names, small = [name for name, info in METRICS.items() if not info.network], (..., slice(48, 80), slice(48, 80))
     for dtype, white in ((torch.uint8, 255), (torch.uint16, 65535), (torch.float32, 1)):
         pair = [(clip * white).to(dtype) for clip in (preds, target)]
-        yield lambda pair=pair, white=white: evaluate(
-            *pair, mask, names, data_range=(0, white), search="fast", maps=True
-        )  # type: ignore[misc]
+        yield functools.partial(
+            evaluate, pair[0], pair[1], mask, names, data_range=(0, white), search="fast", maps=True
+        )
     long = (target * 255).byte().repeat(1, 9, 1, 1, 1)
     yield lambda: evaluate(long.flip(4), long, mask, "c_dssim", search="fast", memory_budget=1)
     yield lambda: evaluate(preds[small], target[small], mask[small], "c_dssim", search="exact")

@@ -9,7 +9,7 @@ import click
 
 from . import _options as options
 from ._clips import check_frames_output
-from ._console import read_case
+from ._console import note, read_case
 from ._score import print_scores, score_with_progress
 
 
@@ -31,6 +31,7 @@ from ._score import print_scores, score_with_progress
     type=options.PATH,
     help="Draw restored edges white, invented red and lost blue: a .png, folder or video.",
 )
+@click.option("--legend", is_flag=True, help="Add a legend below that picture, which otherwise has the frame's size.")
 @options.together(
     options.json_option, options.overwrite_option, options.mask_options, options.frame_options, options.device_options
 )
@@ -40,10 +41,11 @@ def erqa(
     """Score how well edges were restored. Needs no mask."""
     import torch.nn.functional as F
 
-    from ..functional.edges import draw_edges, edge_classes
+    from ..functional.edges import EDGE_COLOURS, draw_edges, edge_classes
     from ..functional.options import ErqaForm
     from ..io.atomic import protect
     from ..io.writers import frame_writer
+    from ..report.pictures import as_frame, as_image, with_legend
 
     form = ErqaForm(given["version"], not given["no_global_compensation"], not given["no_local_compensation"])
     settings, reading = (
@@ -59,11 +61,11 @@ def erqa(
 
         def draw(values: Any) -> None:
             for edges in draw_edges(*edge_classes(values.chunk)) if write else ():
-                # Each frame's shift crops it differently, and a clip needs one size.
-                write(
-                    edges if case.length == 1 else F.pad(edges, (0, width - edges.shape[2], 0, height - edges.shape[1]))
-                )  # type: ignore[misc]
+                if case.length > 1:  # Each frame's shift crops it differently, and a clip needs one size.
+                    edges = F.pad(edges, (0, width - edges.shape[2], 0, height - edges.shape[1]))
+                write(as_frame(with_legend(as_image(edges), list(EDGE_COLOURS.items()))) if given["legend"] else edges)  # type: ignore[misc]
 
         record = score_with_progress(case, ["erqa"], settings, [draw])
+    note(["white: restored; red: invented; blue: lost."] * bool(picture), "Edges in the picture")
     used = settings.record(["erqa"]) | reading.record()
     print_scores(record, {key: value for key, value in used.items() if key != "composite"}, as_json)

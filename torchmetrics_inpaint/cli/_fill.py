@@ -17,13 +17,13 @@ from ._console import hole_line, note, progress, read_case, say
 @click.option(
     "--out", "-o", type=options.PATH, required=True, help="A folder for PNG frames, or a lossless .mkv, .mp4 or .png."
 )
-@click.option("--method", type=click.Choice(FILLS), default="diffusion", show_default=True)
+@click.option("--method", type=click.Choice(FILLS), default="smooth", show_default=True)
 @options.together(options.overwrite_option, options.mask_options, options.frame_options)
 @options.together(options.cuts_option, options.seed_option, options.device_options)
 def fill(video: str, mask: str, out: Path, method: str, overwrite: bool, **given: Any) -> None:
     """Fill a hole with a simple baseline that never sees what was there.
 
-    diffusion spreads the rim inward; spectral extends the strongest frequencies; motion copies from other frames;
+    smooth spreads the rim inward; spectral extends the strongest frequencies; motion copies from other frames;
     exemplar builds from patches of the rest of the clip; interpolation rebuilds frames that are lost whole.
     """
     from .. import baselines

@@ -1,5 +1,6 @@
 """``score``."""
 
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,7 +71,8 @@ def score(
     """
     from ..io.atomic import protect, write_text
     from ..io.writers import check_frames_path
-    from ..report.previews import Gallery, HeatVideo, WorstFrames
+    from ..report.heat_video import HeatVideo
+    from ..report.previews import Reels, Shelf
 
     reading, settings = options.reading_of(given), options.settings_of(given)
     specs = {"preds": preds, "mask": target} if mask is None else {"preds": preds, "target": target, "mask": mask}
@@ -83,21 +85,22 @@ def score(
     case = read_case(specs, reading)
     protect(case.files + options.files_in(given), report, heatmap)
     names = resolve_metrics(given["metrics"], case.length > 1, mask is not None, many=False)
-    mapped, worst, heat = [name for name in names if METRICS[name].has_map], WorstFrames(names if report else []), None
+    mapped, reels, heat = [name for name in names if METRICS[name].has_map], Reels(names) if report else None, None
     if heatmap:
         if not mapped:
             raise InputError("--heatmap needs a metric with a map, such as ms_dssim, among --metrics.")
         check_frames_path(heatmap, case.length)
         heat = HeatVideo(mapped[0])
-    record = score_with_progress(case, names, settings, [worst, heat] if heat else [worst])
+    record = score_with_progress(case, names, settings, [watcher for watcher in (reels, heat) if watcher])
     used = settings.record(names) | reading.record()
     print_scores(record, used, as_json)
-    if report:
+    if report and reels:
         from ..comparison.document import comparison_document
         from ..report.page import report_page
 
-        gallery = Gallery()
-        gallery.add(preds, target, worst.previews())
-        write_text(report, report_page(comparison_document({preds: {target: record}}, [target], names, used), gallery))
+        document = comparison_document({preds: {target: record}}, [target], names, used)
+        with tempfile.TemporaryDirectory() as folder:
+            (shelf := Shelf(Path(folder))).save(target, preds, reels, case.clips["preds"].playback)
+            write_text(report, report_page(document, shelf, alone=True))
     if heatmap and heat:
         heat.write(heatmap, case.clips["preds"].playback)

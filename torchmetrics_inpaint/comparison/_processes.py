@@ -31,7 +31,8 @@ class Processes:
             return [value]
         data = torch.frombuffer(bytearray(pickle.dumps(value)), dtype=torch.uint8)
         longest = max(map(int, self._all(torch.tensor([len(data)], device="cpu"))))
-        return [pickle.loads(one.numpy()) for one in self._all(torch.nn.functional.pad(data, (0, longest - len(data))))]
+        padded = torch.nn.functional.pad(data, (0, longest - len(data)))
+        return [pickle.loads(one.numpy().tobytes()) for one in self._all(padded)]
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from ..functional.options import Settings
 from ..io.ahead import ahead
 from ..io.cases import Case, align, load_clip, open_sources, with_size
 from ..io.clips import Clip, Reading
-from ..report.previews import Gallery, WorstFrames
+from ..report.previews import Reels, Shelf
 from ._journal import Journal, content_digest, digest
 from .clip import Record, score_case
 from .plan import Failure, Task, failure
@@ -32,7 +32,6 @@ class Share:
 
     results: dict[tuple[str, str], Record] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
-    gallery: Gallery = field(default_factory=Gallery)
     reused: int = 0
 
 
@@ -42,12 +41,12 @@ class Worker:
     settings: Settings
     reading: Reading
     journal: Journal
-    previews: bool
+    shelf: Shelf | None
     per_level: bool
 
     def _load(self, task: Task) -> Iterator[_Loaded]:
         sources = open_sources(task.shared, self.reading)
-        common: list[Any] = [self.settings.record(self.names), self.reading.record(), self.names, self.previews]
+        common: list[Any] = [self.settings.record(self.names), self.reading.record(), self.names]
         common += [
             self.per_level,
             self.reading.check_polarity,
@@ -60,7 +59,8 @@ class Worker:
             try:
                 source = open_sources({"preds": path}, self.reading)["preds"]
                 fingerprint = digest([common, content_digest(source.files)])
-                if saved := self.journal.find(method, task.clip, fingerprint):
+                saved = self.journal.find(method, task.clip, fingerprint)
+                if saved and (not self.shelf or saved["previewed"] and self.shelf.has(task.clip, method)):
                     yield _Loaded(task, method, saved)
                     continue
                 reading = with_size(self.reading, {**sources, "preds": source})
@@ -82,13 +82,15 @@ class Worker:
             except InputError as error:
                 yield _Loaded(task, None, error)
 
-    def _score(self, case: Case, prepared: PreparedTarget | None) -> Record:
-        worst = WorstFrames(self.names)
-        record = score_case(case, self.names, self.settings, [worst] if self.previews else [], prepared, self.per_level)
-        return record | {"previews": worst.previews()}
+    def _score(self, case: Case, clip: str, method: str, prepared: PreparedTarget | None, scene: bool) -> Record:
+        reels = Reels(self.names, scene)
+        record = score_case(case, self.names, self.settings, [reels] if self.shelf else [], prepared, self.per_level)
+        if self.shelf:
+            self.shelf.save(clip, method, reels, case.clips.get("target", case.clips["preds"]).playback)
+        return record | {"previewed": bool(self.shelf)}
 
     def run(self, tasks: Sequence[Task], progress: Progress) -> Share:
-        share, truth, prepared = Share(), None, None
+        share, truth, prepared, scene = Share(), None, None, None
         for loaded in ahead(self._load_all(tasks)):
             clip, method, outcome = loaded.task.clip, loaded.method, loaded.outcome
             share.reused += isinstance(outcome, dict)
@@ -100,13 +102,13 @@ class Worker:
                         PreparedTarget(target.video, keeps=len(loaded.task.results) > 1),
                     )
                 try:
-                    outcome = self._score(outcome, prepared)
+                    outcome, scene = self._score(outcome, clip, method, prepared, scene != clip), clip
                 except InputError as error:
                     outcome = error
                 else:
                     self.journal.save(method, clip, loaded.fingerprint, outcome)
             if isinstance(outcome, dict) and method is not None:
-                share.gallery.add(method, clip, outcome.pop("previews"))
+                del outcome["previewed"]
                 share.results[method, clip] = outcome
             else:
                 share.failures.append(failure(clip, method, outcome))

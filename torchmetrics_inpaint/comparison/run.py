@@ -14,7 +14,7 @@ from ..io.clips import Frames, Reading
 from ..io.layout import Layout
 from ..io.layouts import as_layout
 from ..report.page import report_page
-from ..report.previews import Gallery
+from ..report.previews import Shelf
 from ..report.tables import clip_rows, frame_rows, latex_table, markdown_table
 from ._journal import Journal
 from ._processes import processes
@@ -23,18 +23,19 @@ from .document import Comparison, comparison_document
 from .plan import Plan, Task, make_plan
 
 OUTPUTS = ("results.json", "clips.csv", "frames.csv", "table.md", "table.tex", "report.html")
+PREVIEWS = "previews"
 Begin = Callable[[Plan, Sequence[Task]], Progress]
 
 
-def _write(out: Path, document: dict[str, Any], gallery: Gallery) -> None:
+def _write(out: Path, document: dict[str, Any], shelf: Shelf | None) -> None:
     write_json(out / OUTPUTS[0], document, indent=None)
     for name, make in zip(OUTPUTS[1:], (clip_rows, frame_rows, markdown_table, latex_table), strict=False):
         write_text(out / name, make(document))
-    write_text(out / OUTPUTS[-1], report_page(document, gallery))
+    write_text(out / OUTPUTS[-1], report_page(document, shelf))
 
 
 def _check_out(out: Path, inputs: Sequence[Path]) -> None:
-    protect(inputs, *(out / name for name in (*OUTPUTS, "clips")))
+    protect(inputs, *(out / name for name in (*OUTPUTS, "clips", PREVIEWS)))
     for path in inputs:
         if path.is_dir() and path.resolve() in (out.resolve(), *out.resolve().parents):
             raise InputError(f"{out} lies inside the input {path}, where it would be read as a clip. Choose another.")
@@ -49,6 +50,7 @@ def run_comparison(
     begin: Begin | None = None,
     also_read: Sequence[Path] = (),
     per_level: bool = False,
+    previews: bool = True,
 ) -> tuple[Comparison, int]:
     """The comparison, and how many results were reused. ``begin`` sees the plan and this process's share of it."""
     plan = make_plan(layout, reading)
@@ -56,7 +58,8 @@ def run_comparison(
     if out is not None:
         _check_out(out, [*plan.inputs, *also_read])
     settings.load_networks(names)
-    worker = Worker(names, settings, reading, Journal(out and out / "clips"), out is not None, per_level)
+    shelf = Shelf(out / PREVIEWS) if out and previews else None
+    worker = Worker(names, settings, reading, Journal(out and out / "clips"), shelf, per_level)
     group = processes()
     tasks = plan.share(group.rank, group.count)
     shares: list[Share] = group.gather(worker.run(tasks, begin(plan, tasks) if begin else lambda _: None))
@@ -71,7 +74,7 @@ def run_comparison(
         results, clips, names, settings.record(names) | reading.record(), failures, [f"Layout: {layout}", *plan.notes]
     )
     if out is not None and group.rank == 0:
-        _write(out, document, Gallery.merged(share.gallery for share in shares))
+        _write(out, document, shelf)
     return Comparison(document), sum(share.reused for share in shares)
 
 
@@ -95,6 +98,7 @@ def compare(
     mask_from: str | None = None,
     trust_mask: bool = False,
     pictures: str | None = None,
+    previews: bool = True,
     **options: Unpack[Options],
 ) -> Comparison:
     """Score several methods' results on a data set. Under ``torchrun``, the processes share the clips.
@@ -120,6 +124,7 @@ def compare(
         mask_from: ``"alpha"`` or ``"colour"``, in place of the guess.
         trust_mask: Accept a mask that looks like a photograph, or makes the whole frame the hole.
         pictures: Whether roots of loose pictures are one ``"clip"`` or separate ``"images"``, in place of the guess.
+        previews: Keep the frames that the report plays.
         options: The keywords of ``evaluate``. ``data_range`` applies to files of floats.
     """
     settings = Settings.of(options)
@@ -128,4 +133,5 @@ def compare(
     reading = replace(reading, crop=crop, mask_from=mask_from, trust_mask=trust_mask)
     layout, folder = as_layout(truth, masks, methods, manifest, pictures), None if out is None else Path(out)
     roots = [Path(path) for path in (truth, masks, manifest, *(methods or {}).values()) if path is not None]
-    return run_comparison(layout, metrics, replace(settings, layout=None), reading, folder, None, roots, per_level)[0]
+    settings = replace(settings, layout=None)
+    return run_comparison(layout, metrics, settings, reading, folder, None, roots, per_level, previews)[0]

@@ -221,9 +221,8 @@ def as_hole(mask: Clips, video: Video, layout: str | None, checks: Checks | None
         greatest = _extremes(mask)[1].float()
         if checks and mask.is_floating_point():
             checks.require(greatest.isfinite(), lambda: "mask has NaN or infinite values.")
-        threshold = torch.where(greatest >= 128, *device_table((127.5, 0.5), mask.device, torch.float32)).view(
-            -1, 1, 1, 1, 1
-        )
+        halves = device_table((127.5, 0.5), mask.device, torch.float32)
+        threshold = torch.where(greatest >= 128, halves[0], halves[1]).view(-1, 1, 1, 1, 1)
         mask = mask > threshold.to(torch.uint8) if mask.dtype == torch.uint8 else mask.float() > threshold
     if mask.shape[2] == 3:
         mask = mask.any(2, keepdim=True)

@@ -74,7 +74,10 @@ def _gather(
 
 def _poison(job: Job) -> Tensor | None:
     """A factor for each clip, so that the gradient of one with NaN pixels is NaN as well."""
-    return None if job.finite is None else torch.where(job.finite, *device_table((1, math.nan), job.device, job.dtype))
+    if job.finite is None:
+        return None
+    factors = device_table((1, math.nan), job.device, job.dtype)
+    return torch.where(job.finite, factors[0], factors[1])
 
 
 def run_losses(job: Job, families: Families) -> dict[str, Tensor]:

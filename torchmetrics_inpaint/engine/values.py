@@ -90,3 +90,20 @@ class ChunkValues:
                 )
                 total = total + F.pad(planes, (0, width - columns, 0, height - rows), mode="replicate")[:, 0]
         return total * chunk.core_of(chunk.follows)[which, None, None] if METRICS[name].temporal else total
+
+    def sketch(self, name: str) -> Tensor:
+        """A cheap map of all core frames, without the fine levels of little weight, at the finest size that is left."""
+        if self._families[name].map:
+            return self.map(name)
+        chunk, weights, family = self.chunk, self.chunk.job.settings.weights_of(name), self._families[name]
+        first = next(level for level, weight in enumerate(weights) if weight >= max(weights) / 2)
+        total = None
+        for level in range(max(level for level, weight in enumerate(weights) if weight), first - 1, -1):
+            if total is not None:
+                total = F.interpolate(total, chunk.shape(level)[1:], mode="bilinear", align_corners=True)
+            if weights[level]:
+                points, values = self._at_points(name, level, family.searches_truth or family.searches_result)
+                planes = chunk.core_of(fused(scatter, chunk.backend)(values, points, chunk.shape(level)))[:, None]
+                total = planes * weights[level] if total is None else total.add_(planes, alpha=weights[level])
+        assert total is not None
+        return total[:, 0] * chunk.core_of(chunk.follows)[:, None, None] if METRICS[name].temporal else total[:, 0]

@@ -3,6 +3,7 @@
 Keywords are those of ``evaluate``, and ``dino_model`` chooses the network. Each returns ``(B,)``; lower is better.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Unpack
 
@@ -93,7 +94,7 @@ def _at_tokens(tokens: _Tokens, name: str) -> Tensor:
 def _scored(chunk: Chunk, name: str) -> list[tuple[_Tokens, Tensor, Tensor]]:
     clips = chunk.once("tokens", lambda: [_Tokens(chunk, clip) for clip in whole_clips(chunk)], chunk.carried)
     return [
-        (one, chunk.once(name, lambda one=one: _at_tokens(one, name), one.values), torch.cat(one.shares))
+        (one, chunk.once(name, functools.partial(_at_tokens, one, name), one.values), torch.cat(one.shares))
         for one in clips
     ]  # type: ignore[misc]
 

@@ -3,6 +3,7 @@
 Keywords are those of ``evaluate``, and ``lpips_net`` chooses the backbone. Each returns ``(B,)``; lower is better.
 """
 
+import functools
 import hashlib
 from typing import Any, NamedTuple, Unpack
 
@@ -71,9 +72,8 @@ def _layers(chunk: Chunk) -> list[Tensor]:
             f"LPIPS on {network.name} needs sides of at least {network.form.least_side}, got {size[1]}x{size[0]}."
         )
     for number, clip in enumerate(whole_clips(chunk)):
-        batches = chunk.once(
-            ("lpips batches", number), lambda clip=clip: _batches(clip, network.form.field), chunk.carried
-        )  # type: ignore[misc]
+        make = functools.partial(_batches, clip, network.form.field)
+        batches = chunk.once(("lpips batches", number), make, chunk.carried)
         version = hashlib.sha256(repr(batches).encode()).digest()
         for batch in batches:
             first, last = max(batch.frames.start, chunk.core.start), min(batch.frames.stop, chunk.core.stop)
@@ -90,7 +90,7 @@ def _weighted(chunk: Chunk, name: str) -> list[tuple[Tensor, Tensor]]:
     if name == "lpips":
         return [(one, one.new_ones(()).expand_as(one)) for one in layers]
     hole = chunk.core_of(chunk.hole(0)).float()
-    return [(one, F.adaptive_avg_pool2d(hole, one.shape[1:])) for one in layers]
+    return [(one, F.adaptive_avg_pool2d(hole, (one.shape[1], one.shape[2]))) for one in layers]
 
 
 def _of_frames(chunk: Chunk, name: str) -> Tensor:

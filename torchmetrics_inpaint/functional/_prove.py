@@ -31,10 +31,10 @@ class _Crop(NamedTuple):
     side: int
 
 
-def _crop(frame: int, rows: slice, columns: slice, size: Sequence[int]) -> _Crop:
+def _crop(frame: int, box: Sequence[slice], size: Sequence[int]) -> _Crop:
     """The square round a bounding box, grown by a third where the frame has room."""
-    side = max(span.stop - span.start for span in (rows, columns))
-    starts = [round((span.start + span.stop - side) / 2) for span in (rows, columns)]
+    side = max(span.stop - span.start for span in box)
+    starts = [round((span.start + span.stop - side) / 2) for span in box]
     room = min(min(start, length - start - side) for start, length in zip(starts, size, strict=True))
     growth = max(min(round(side / 3), room), 0)
     side = min(side + 2 * growth, *size)
@@ -48,7 +48,7 @@ def _parts(hole: NDArray[np.bool_], frame: int) -> list[_Crop]:
     labels, count = ndimage.label(hole)
     areas, boxes = np.bincount(labels.ravel())[1:], ndimage.find_objects(labels)
     chosen = np.flatnonzero(areas >= _LEAST_PART).tolist() or [int(areas.argmax())] if count else []
-    return [_crop(frame, *boxes[part], hole.shape) for part in chosen]
+    return [_crop(frame, boxes[part], hole.shape) for part in chosen]
 
 
 def _union(holes: NDArray[np.bool_], frame: int) -> list[_Crop]:
@@ -57,7 +57,7 @@ def _union(holes: NDArray[np.bool_], frame: int) -> list[_Crop]:
 
     if not holes[frame - 1 : frame + 1].any((1, 2)).all():
         return []
-    crop = _crop(frame, *ndimage.find_objects((holes[frame - 1] | holes[frame]).view(np.uint8))[0], holes.shape[1:])
+    crop = _crop(frame, ndimage.find_objects((holes[frame - 1] | holes[frame]).view(np.uint8))[0], holes.shape[1:])
     return [crop._replace(frame=frame - 1), crop]
 
 

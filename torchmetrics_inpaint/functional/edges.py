@@ -17,7 +17,7 @@ from ..ops.edges.erqa import classify_edges, f1_score
 from ..ops.image.convert import to_bytes
 from .options import ErqaForm, Options, Settings, settings_of
 
-_COLOURS = ((0, 0, 0), (255, 255, 255), (255, 0, 0), (0, 0, 255))
+EDGE_COLOURS = {"no edge": (0, 0, 0), "restored": (255, 255, 255), "invented": (255, 0, 0), "lost": (0, 0, 255)}
 
 
 def edge_classes(chunk: Chunk) -> tuple[Tensor, Tensor]:
@@ -74,7 +74,7 @@ def erqa(
 
 
 def draw_edges(classes: Tensor, boxes: Tensor) -> list[Tensor]:
-    colours = torch.tensor(_COLOURS, dtype=torch.uint8, device=classes.device).T
+    colours = torch.tensor(list(EDGE_COLOURS.values()), dtype=torch.uint8, device=classes.device).T
     return [
         colours[:, frame[:height, :width].long()]
         for frame, (*_, height, width) in zip(classes, boxes.tolist(), strict=True)

@@ -32,7 +32,7 @@ class _View:
         self.store.append(resized[None])
         peak = int(plane.max())
         self.least, self.peak = min(self.least, int(plane.min())), max(self.peak, peak)
-        self.counts.update(all=plane.size, zero=plane.size - np.count_nonzero(plane))
+        self.counts.update(all=plane.size, zero=plane.size - int(np.count_nonzero(plane)))
         if np.count_nonzero(plane) == np.count_nonzero(plane == peak) or min(plane.shape) < 3:
             return
         step = 1 + len(plane) // _SAMPLED_ROWS

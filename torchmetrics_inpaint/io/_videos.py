@@ -135,7 +135,7 @@ def _lossy(stream: av.VideoStream, path: Path) -> str | None:
 
 def is_raw(container: InputContainer) -> bool:
     """A bare stream has no times of its own, and at most a rate in its headers."""
-    return bool(container.format.flags & av.format.Flags.no_timestamps.value)
+    return bool(container.format.flags & av.format.Flags.no_timestamps.value)  # type: ignore[operator]
 
 
 def video_source(path: Path, colour: str | None, quick: bool) -> Source:

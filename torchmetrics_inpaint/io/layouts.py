@@ -66,7 +66,7 @@ def _entries(root: PathLike, role: str, notes: list[str]) -> Entries | None:
     if not folder.is_dir():
         open_source(folder, role)
         return None
-    paths, entries = _listing(folder, role), {}
+    paths, entries = _listing(folder, role), dict[str, Path]()
     if role != "mask" and 0 < len(pictures := [path for path in paths if is_frame(path)]) < len(paths):
         if len(pictures) > len(paths) - len(pictures) + 1 and numbers_in([path.name for path in pictures]):
             paths = pictures  # One clip's frames, beside a preview video or a folder of something else.

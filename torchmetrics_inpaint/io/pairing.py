@@ -16,7 +16,7 @@ class Track(NamedTuple):
     """An input's whole length, and its frames a second or the numbers in its frames' names."""
 
     name: str
-    count: int
+    count: int  # type: ignore[assignment]
     rate: Fraction | None
     numbers: Sequence[int] | None
 
@@ -90,7 +90,8 @@ def _by_time(clips: Mapping[str, Clip]) -> dict[str, Sequence[int]]:
     for role, own in marks.items():
         slack = statistics.median_low(b - a for a, b in itertools.pairwise(own)) * Fraction(51, 100) if timed else 0
         chosen[role] = nearest = [
-            min(bisect.bisect_left(own, mark - slack * Fraction(50, 51)), len(own) - 1) for mark in marks[sparse]
+            min(bisect.bisect_left(own, Fraction(mark - slack * Fraction(50, 51))), len(own) - 1)
+            for mark in marks[sparse]
         ]
         if missing := [mark for mark, at in zip(marks[sparse], nearest, strict=True) if abs(own[at] - mark) > slack]:
             moment = f"at {float(missing[0]):.3g} s" if timed else f"numbered {missing[0]}"

@@ -27,7 +27,8 @@ def _pretrained(source: str, keyword: str) -> nn.Module:
         import transformers
     except ImportError:
         raise InputError(
-            f'Loading {source} needs the extra `learned`: pip install ".[learned]" in the clone, or pip install transformers.'
+            f'Loading {source} needs the extra `learned`: pip install ".[learned]" in the clone, '
+            "or pip install transformers."
         ) from None
     load, bars = transformers.AutoModel.from_pretrained, transformers.utils.logging
     shown = bars.is_progress_bar_enabled()

@@ -16,7 +16,7 @@ FEATURES = 1024
 _EXPECTED = "I3D's state dict, i3d_rgb_imagenet.pt"
 _BRANCHES = ("b0", "b1a", "b1b", "b2a", "b2b", "b3b")
 # A name is a unit or an Inception block. A pair is a max pool's kernel and stride.
-_STAGES = (
+_STAGES: tuple[str | tuple[tuple[int, ...], tuple[int, ...]], ...] = (
     "Conv3d_1a_7x7", ((1, 3, 3), (1, 2, 2)), "Conv3d_2b_1x1", "Conv3d_2c_3x3", ((1, 3, 3), (1, 2, 2)),
     "Mixed_3b", "Mixed_3c", ((3, 3, 3), (2, 2, 2)), *(f"Mixed_4{letter}" for letter in "bcdef"),
     ((2, 2, 2), (2, 2, 2)), "Mixed_5b", "Mixed_5c",
@@ -40,7 +40,7 @@ def _padded(values: Tensor, kernel: Iterable[int], stride: int, ends: Pair) -> T
 
 def _streamed(pieces: Iterator[Tensor], length: int, kernel: int, stride: int, step: Step) -> Iterator[Tensor]:
     """Holds back the frames that the next outputs still need, so that nothing is computed from a cut edge."""
-    (front, back), held, seen = _same(length, kernel, stride), [], 0
+    (front, back), held, seen = _same(length, kernel, stride), list[Tensor](), 0
     for piece in pieces:
         held, seen = [*held, piece], seen + piece.shape[2]
         have, behind = sum(one.shape[2] for one in held), back * (seen == length)

@@ -1,18 +1,18 @@
-"""The report: one HTML file that needs no network."""
+"""The report: a page that needs no network."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import jinja2
-import numpy as np
 
 from ..catalog import METRICS
 from ..io.atomic import json_text
-from .pictures import HEAT_STOPS, data_url, from_data_url, heat_over
-from .previews import Gallery
+from .pictures import HEAT_STOPS
+from .previews import Shelf, reel_key
 from .tables import ARROWS, caption, lead_is_real, number
 
-_NOTES_SHOWN = 50
+_NOTES_SHOWN, _MOST_EMBEDDED = 50, 24 << 20
 
 
 def render(template: str, **values: Any) -> str:
@@ -23,48 +23,42 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(**values)
 
 
-def _worst_frames(document: dict[str, Any], gallery: Gallery, name: str, images: dict[str, int]) -> dict[str, Any]:
-    """Pictures are numbers into ``images``, since several metrics often pick the same frame."""
-    by_method = [gallery.worst.get((method, name), []) for method in document["methods"]]
-    scale = max((preview.get("peak", 0) for previews in by_method for preview in previews), default=0)
-
-    def entry(preview: dict[str, Any]) -> dict[str, Any]:
-        urls: dict[str, str] = {key: preview[key] for key in ("truth", "result", "edges") if key in preview}
-        if "heat" in preview:
-            heat = np.asarray(from_data_url(preview["heat"])) * (preview["peak"] / 255)
-            urls["heat"] = data_url(heat_over(from_data_url(preview["result"]), heat, scale))
-        pictures = {key: images.setdefault(url, len(images)) for key, url in urls.items()}
-        return {"clip": preview["clip"], "frame": preview["frame"], "value": preview["value"], "pictures": pictures}
-
-    return {"scale": scale, "methods": [[entry(preview) for preview in previews] for previews in by_method]}
-
-
 def _rounded(values: list[float | None]) -> list[float | None]:
     return [None if value is None else float(f"{value:.5g}") for value in values]
 
 
-def report_page(document: dict[str, Any], gallery: Gallery) -> str:
-    results, names = document["results"], document["metrics"]
+def _embedded(shelf: Shelf | None, keys: list[str], always: bool) -> dict[str, str]:
+    """A small report holds its reels, and can be sent as one file. A large one loads each clip's when it is chosen."""
+    paths = {key: shelf.path(key) for key in keys if shelf.path(key).is_file()} if shelf else {}
+    if not always and sum(path.stat().st_size for path in paths.values()) > _MOST_EMBEDDED:
+        return {}
+    return {key: path.read_text().replace("<", "\\u003c") for key, path in paths.items()}
+
+
+def report_page(document: dict[str, Any], shelf: Shelf | None, lesson: Sequence[str] = (), alone: bool = False) -> str:
+    """``lesson`` is paragraphs to open with. ``alone`` says that the shelf will not lie beside the page."""
+    results, names, methods = document["results"], document["metrics"], document["methods"]
     clips = [
         clip for clip in (*document["clips"], *document["left_out"]) if any(clip in found for found in results.values())
     ]
-    images: dict[str, int] = {}
+    records = [[results[method].get(clip) for method in methods] for clip in clips]
     metrics = [
         {
             "name": name,
             "about": f"{METRICS[name].summary}; {METRICS[name].direction} is better",
-            "scores": [
-                [found[clip]["scores"][name] if clip in found else None for found in results.values()] for clip in clips
-            ],
-            "frames": [
-                [_rounded(found[clip]["frames"][name]) if clip in found else [] for found in results.values()]
-                for clip in clips
-            ],
-            "worst": _worst_frames(document, gallery, name, images),
+            "higher": METRICS[name].higher_is_better,
+            "mapped": METRICS[name].has_map,
+            "scores": [[one and one["scores"].get(name) for one in row] for row in records],
+            "frames": [[_rounded(one["frames"].get(name, [])) if one else [] for one in row] for row in records],
         }
         for name in names
     ]
-    data = {"methods": document["methods"], "clips": clips, "metrics": metrics, "images": list(images)}
+    reels = [
+        [reel_key(clip), *(one and reel_key(clip, method) for method, one in zip(methods, row, strict=True))]
+        for clip, row in zip(clips, records, strict=True)
+    ]
+    data = {"methods": methods, "clips": clips, "metrics": metrics, "heat": HEAT_STOPS}
+    data |= {"reels": reels if shelf else None, "folder": shelf and shelf.folder.name}
     notes = [
         *document["notes"],
         *(note for found in results.values() for record in found.values() for note in record["notes"]),
@@ -74,6 +68,8 @@ def report_page(document: dict[str, Any], gallery: Gallery) -> str:
         "report.html",
         document=document,
         data=json.loads(json_text(data, None)),
+        embedded=_embedded(shelf, [key for row in reels for key in row if key], alone),
+        lesson=lesson,
         caption=caption(document),
         arrows=ARROWS,
         lead_is_real=lead_is_real,

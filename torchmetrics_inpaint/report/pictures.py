@@ -37,12 +37,8 @@ def fitted(image: Image.Image, side: int) -> Image.Image:
 
 def data_url(image: Image.Image, kind: str = "jpeg") -> str:
     file = io.BytesIO()
-    image.save(file, kind, quality=88, compress_level=1)
+    image.save(file, kind, quality=85, compress_level=1)
     return f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
-
-
-def from_data_url(url: str) -> Image.Image:
-    return Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])), formats=("JPEG", "PNG"))
 
 
 def heat_over(image: Image.Image, values: Array, scale: float) -> Image.Image:
@@ -64,3 +60,29 @@ def sheet(rows: Sequence[Sequence[tuple[str, Image.Image]]]) -> Image.Image:
             draw.text((x * width + 2, y * height + 3), text, "black", font)
             page.paste(image, (x * width, y * height + _CAPTION_HEIGHT))
     return page
+
+
+def with_legend(image: Image.Image, entries: Sequence[tuple[str, Image.Image | tuple[int, ...] | None]]) -> Image.Image:
+    """Lines below the image, in which each text follows its colour or small picture."""
+    font, x, line, places = ImageFont.load_default(13), 4, 0, []
+    for text, key in entries:
+        mark = Image.new("RGB", (12, 12), key) if isinstance(key, tuple) else key
+        width = (mark.width + _GAP if mark else 0) + round(font.getlength(text))
+        x, line = (4, line + 1) if x > 4 and x + width > image.width else (x, line)
+        places.append((x, image.height + line * _CAPTION_HEIGHT + 4, text, mark))
+        x += width + 2 * _GAP
+    page = Image.new("RGB", (image.width, image.height + (line + 1) * _CAPTION_HEIGHT), "white")
+    page.paste(image)
+    draw = ImageDraw.Draw(page)
+    for x, y, text, mark in places:
+        if mark:
+            page.paste(mark, (x, y + 1))
+            draw.rectangle((x, y + 1, x + mark.width - 1, y + mark.height), outline="grey")
+        draw.text((x + (mark.width + _GAP if mark else 0), y), text, "black", font)
+    return page
+
+
+def with_scale(image: Image.Image, peak: float) -> Image.Image:
+    """With the colours of ``heat_over`` below."""
+    bar = heat_over(Image.new("L", (96, 12), 128), np.tile(np.linspace(0, 1, 96), (12, 1)), 1)
+    return with_legend(image, [("0", None), (f"{peak:.3g}", bar)])

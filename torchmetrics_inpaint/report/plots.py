@@ -90,6 +90,7 @@ def _scatter(axes: Sequence[Any], statistics: Array, kinds: Sequence[str], regio
         outside = margins(region.shape, np.array(region.parameters), points).reshape(grid[0].shape)
         if outside.min() < 0 < outside.max():
             axis.contour(*np.exp(grid), outside, [0], colors="black", linewidths=0.8)
+            axis.plot([], [], color="black", linewidth=0.8, label="limit of good")
         log_axis(axis.xaxis)
         log_axis(axis.yaxis)
         axis.set(xlabel=STATISTICS[x], ylabel=STATISTICS[y])

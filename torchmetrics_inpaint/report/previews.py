@@ -1,132 +1,157 @@
-"""The pictures of a run, caught while its chunks are in memory."""
+"""The frames that the report plays, caught while a run's chunks are in memory.
 
-import tempfile
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+A reel is a list of strips, and a strip is a few frames stacked in one picture. The page draws every panel from strips
+itself, so the panels cannot drift apart as separate videos would.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
+import torch.nn.functional as F
 from PIL import Image
+from torch import Tensor
 
 from ..catalog import METRICS
 from ..engine.chunk import Chunk
+from ..engine.frames import composited
 from ..engine.values import ChunkValues
 from ..functional.edges import draw_edges, edge_classes
-from ..io.source import Array
-from ..io.writers import Playback, frame_writer
+from ..io.atomic import write_text
+from ..io.writers import Playback
 from ..ops.image.convert import to_bytes
-from .pictures import as_frame, as_image, data_url, fitted, heat_over, sheet
+from .pictures import data_url
 
-Preview = dict[str, Any]
-_SIDE, _KEPT, _VIDEO_SIDE = 432, 4, 1280
-
-
-def _badness(name: str, value: float) -> float:
-    return -value if METRICS[name].higher_is_better else value
+Strip = dict[str, Any]
+MOST_FRAMES = 600
+_SIDE, _HEAT_SIDE, _STRIP = 960, 160, 16
+_BLOCK = 16  # JPEG's: a part cut on its borders is coded just as the same part of the whole.
 
 
-def _images(chunk: Chunk, frame: int, side: int) -> dict[str, Image.Image]:
-    """A core frame of the result as it was scored, and of the truth."""
-    at, forms = (
-        chunk.inner.start + frame,
-        {"result": chunk.result} | ({"truth": chunk.target} if chunk.job.target else {}),
-    )
-    images = {key: as_image(to_bytes(form.frames[at], form.video.low, form.video.high)) for key, form in forms.items()}
-    if "truth" in images and chunk.job.settings.composite:
-        images["result"] = Image.composite(
-            images["result"], images["truth"], Image.fromarray(chunk.hole(0)[at].cpu().numpy())
-        )
-    return {key: fitted(image, side) for key, image in images.items()}
+def shown_frames(chunk: Chunk) -> tuple[Tensor, Tensor | None]:
+    """The core frames of the result as it was scored, and of the truth, in 8 bits."""
+
+    def plain(form: Any) -> Tensor:
+        return to_bytes(chunk.core_of(form.frames), form.video.low, form.video.high)
+
+    if not chunk.job.target:
+        return plain(chunk.result), None
+    result, truth = torch.broadcast_tensors(plain(chunk.result), plain(chunk.target))
+    return composited(chunk.job, result, truth, chunk.core_of(chunk.hole(0))), truth
 
 
-def _heat(values: ChunkValues, name: str, frame: int, side: int) -> Array:
-    return np.asarray(fitted(Image.fromarray(values.map(name, slice(frame, frame + 1))[0].float().cpu().numpy()), side))
+def _stacked(frames: Tensor, factor: int = 1) -> Image.Image:
+    """``(T, C, H, W)`` uint8, each frame reduced and then padded to whole blocks, so that none bleeds into the next."""
+    count, channels, height, width = frames.shape
+    step = _BLOCK * factor
+    planes = frames.new_empty((channels, count, math.ceil(height / step) * step, width))
+    planes[:, :, :height] = frames.transpose(0, 1)
+    planes[:, :, height:] = planes[:, :, height - 1 : height]
+    bands = [Image.fromarray(plane.flatten(0, 1).numpy()) for plane in planes.cpu()]
+    bands = [band.reduce(factor) for band in bands] if factor > 1 else bands
+    return Image.merge("RGB", bands) if channels == 3 else bands[0]
 
 
-class WorstFrames:
-    """Watches one clip being scored, and keeps each metric's worst frame."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names = names
-        self._worst: dict[str, Preview] = {}
-
-    def __call__(self, values: ChunkValues) -> None:
-        for name in self._names:
-            scores = values.frames(name)
-            badness = torch.nan_to_num(-scores if METRICS[name].higher_is_better else scores, -torch.inf)
-            frame = int(badness.argmax())
-            if badness[frame] <= (_badness(name, self._worst[name]["value"]) if name in self._worst else -np.inf):
-                continue
-            preview = {"frame": values.chunk.core.start + frame, "value": float(scores[frame])}
-            self._worst[name] = preview = preview | _images(values.chunk, frame, _SIDE)
-            if METRICS[name].has_map:
-                heat = _heat(values, name, frame, _SIDE)
-                preview["peak"] = peak = max(float(heat.max()), 1e-30)
-                preview["heat"] = Image.fromarray((heat.clip(0) / peak * 255).round().astype(np.uint8))
-            elif name == "erqa":
-                picture = draw_edges(*(found[frame : frame + 1] for found in edge_classes(values.chunk)))[0]
-                preview["edges"] = fitted(as_image(picture), _SIDE)
-
-    def previews(self) -> dict[str, Preview]:
-        def plain(key: str, value: Any) -> Any:
-            return (
-                data_url(value, "png" if key in ("heat", "edges") else "jpeg")
-                if isinstance(value, Image.Image)
-                else value
-            )
-
-        return {
-            name: {key: plain(key, value) for key, value in preview.items()} for name, preview in self._worst.items()
-        }
+def _boxes(hole: Tensor) -> list[list[int] | None]:
+    """Each frame's left, top, right and bottom of the hole."""
+    sides = []
+    for axis in (1, 2):
+        present = hole.view(torch.uint8).amax(axis)
+        sides += [present.argmax(1), present.shape[1] - present.flip(1).argmax(1), present.amax(1).long()]
+    found = torch.stack(sides, 1).tolist()
+    return [[left, top, right, bottom] if holed else None for left, right, holed, top, bottom, _ in found]
 
 
-class Gallery:
-    """The worst few previews of each method and metric, at most one from a clip."""
-
-    def __init__(self) -> None:
-        self.worst: dict[tuple[str, str], list[Preview]] = defaultdict(list)
-
-    def _keep(self, method: str, name: str, previews: list[Preview]) -> None:
-        ranked = sorted(
-            self.worst[method, name] + previews, key=lambda one: (-_badness(name, one["value"]), one["clip"])
-        )
-        self.worst[method, name] = ranked[:_KEPT]
-
-    def add(self, method: str, clip: str, previews: dict[str, Preview]) -> None:
-        for name, preview in previews.items():
-            self._keep(method, name, [preview | {"clip": clip}])
-
-    @classmethod
-    def merged(cls, galleries: Iterable["Gallery"]) -> "Gallery":
-        merged = cls()
-        for gallery in galleries:
-            for (method, name), previews in gallery.worst.items():
-                merged._keep(method, name, previews)
-        return merged
+def _around(boxes: Sequence[list[int] | None], step: int) -> list[int]:
+    left, top, right, bottom = zip(*([box for box in boxes if box] or [[0, 0, 1, 1]]), strict=True)
+    return [
+        *(min(side) // step * step for side in (left, top)),
+        *(math.ceil(max(side) / step) * step for side in (right, bottom)),
+    ]
 
 
-class HeatVideo:
-    """Watches one clip being scored. The colour scale is known only at the end, so frames wait in a temporary file."""
+class Reels:
+    """Watches one result being scored. ``scene`` also records the truth and the hole, which all methods share."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._count, self._peak = name, 0, 0.0
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+    def __init__(self, names: Sequence[str], scene: bool = True) -> None:
+        self._names, self._wants_scene = names, scene
+        self.result: dict[str, Any] = {"frames": [], "maps": {}}
+        self.scene: dict[str, Any] = {"frames": [], "hole": [], "boxes": []}
+
+    def _overlay(self, values: ChunkValues, name: str) -> Tensor | None:
+        if name == "erqa":
+            _, height, width = values.chunk.shape(0)
+            pictures = draw_edges(*edge_classes(values.chunk))  # Each is cropped by its own frame's shift.
+            return torch.stack([F.pad(one, (0, width - one.shape[2], 0, height - one.shape[1])) for one in pictures])
+        if not METRICS[name].has_map:
+            return None
+        heat = values.sketch(name)[:, None].float().nan_to_num(0).clamp_(min=0)
+        factor = math.ceil(max(heat.shape[2:]) / _HEAT_SIDE)
+        return F.avg_pool2d(heat, factor, ceil_mode=True) if factor > 1 else heat
 
     def __call__(self, values: ChunkValues) -> None:
-        for frame in range(values.chunk.core.stop - values.chunk.core.start):
-            heat = _heat(values, self._name, frame, _VIDEO_SIDE)
-            np.save(self._file, heat)
-            np.save(self._file, np.asarray(_images(values.chunk, frame, _VIDEO_SIDE)["result"]))
-            self._count, self._peak = self._count + 1, max(self._peak, float(heat.max()))
+        chunk = values.chunk
+        if chunk.core.start >= MOST_FRAMES:
+            return
+        (result, truth), hole = shown_frames(chunk), chunk.core_of(chunk.hole(0))
+        (height, width), boxes = hole.shape[1:], _boxes(hole)
+        factor, count = math.ceil(max(height, width) / _SIDE), min(len(hole), MOST_FRAMES - chunk.core.start)
+        overlays = {name: found for name in self._names if (found := self._overlay(values, name)) is not None}
+        self.result["size"] = [width, height]
+        self.scene["boxes"] += boxes[:count]
+        for start in range(0, count, _STRIP):
+            part = slice(start, min(start + _STRIP, count))
 
-    def write(self, path: Path, playback: Playback) -> None:
-        with self._file, frame_writer(path, playback, viewing=18) as write:
-            self._file.seek(0)
-            for frame in range(self._count):
-                heat, image = np.load(self._file), Image.fromarray(np.load(self._file))
-                label = f"{self._name}: 0 (grey) to {self._peak:.3g} (yellow)"
-                write(
-                    as_frame(sheet([[(f"result, frame {frame}", image), (label, heat_over(image, heat, self._peak))]]))
-                )
+            def strip(frames: Tensor, factor: int, kind: str = "jpeg", part: slice = part) -> Strip:
+                image = _stacked(frames, factor)
+                if kind == "mask":
+                    image, kind = image.convert("1", dither=Image.Dither.NONE), "png"
+                    image.info["transparency"] = 0
+                first, size = chunk.core.start + part.start, [side / factor for side in frames.shape[:1:-1]]
+                return {"first": first, "count": len(frames), "size": size, "url": data_url(image, kind)}
+
+            left, top, right, bottom = 0, 0, width, height
+            if truth is not None and chunk.job.settings.composite:  # The rest is the truth, which the page has.
+                left, top, right, bottom = _around(boxes[part], _BLOCK * factor)
+            box = [left, top, min(right, width), min(bottom, height)]
+            self.result["frames"].append(strip(result[part, :, top:bottom, left:right], factor) | {"box": box})
+            for name, overlay in overlays.items():
+                if name == "erqa":
+                    made = strip(overlay[part], factor, "png")
+                else:
+                    peak = max(float(overlay[part].max()), 1e-30)
+                    made = strip((overlay[part] * (255 / peak)).byte(), 1) | {"peak": peak}
+                self.result["maps"].setdefault(name, []).append(made)
+            if self._wants_scene:
+                self.scene["hole"].append(strip(hole[part, None].view(torch.uint8) * 255, factor, "mask"))
+                self.scene["frames"] += [] if truth is None else [strip(truth[part], factor)]
+
+
+def reel_key(clip: str, method: str | None = None) -> str:
+    """Of a result, or of its clip's scene. Names may hold anything, so they never become paths."""
+    return hashlib.sha256(json.dumps([clip, method]).encode()).hexdigest()[:24]
+
+
+class Shelf:
+    """A folder of reels. Each is a script, the one kind of data that a page opened from disk may load."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def path(self, key: str) -> Path:
+        return self.folder / f"{key}.js"
+
+    def has(self, clip: str, method: str) -> bool:
+        return all(self.path(reel_key(clip, whose)).is_file() for whose in (method, None))
+
+    def save(self, clip: str, method: str, reels: Reels, playback: Playback) -> None:
+        made = {reel_key(clip, method): reels.result}
+        if reels.scene["hole"]:
+            shape = {"rate": float(playback.rate or 0), "aspect": float(playback.aspect or 1)}
+            made[reel_key(clip)] = reels.scene | shape
+        for key, reel in made.items():
+            write_text(self.path(key), f'reelLoaded("{key}",{json.dumps(reel, separators=(",", ":"))});\n')

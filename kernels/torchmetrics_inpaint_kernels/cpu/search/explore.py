@@ -238,7 +238,7 @@ def explore_round(
         place_bits(query.shape[1] - 8, query.shape[2] - 12),
     )
     total = len(plan.moves) + len(tables)
-    scratch = [(shape, np.int32) for shape in ((_ROWS, _BATCH), (8, _BATCH), (total, 3, _BATCH))]
+    scratch: list[Any] = [(shape, np.int32) for shape in ((_ROWS, _BATCH), (8, _BATCH), (total, 3, _BATCH))]
     scratch += [((total, _BATCH), np.int64), (total + 1, np.int64)]
     run(_round, len(points), *arrays, *steps, as_numbers(space), out.numpy(), unspread, grain=128, scratch=scratch)
     return out, torch.from_numpy(unspread)

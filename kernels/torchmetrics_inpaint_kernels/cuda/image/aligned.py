@@ -108,7 +108,7 @@ def _pyramids(a: Tensor, b: Tensor, hole: Tensor, count: int) -> list[tuple[Tens
 
 
 def aligned_sums(a: Tensor, b: Tensor, hole: Tensor, levels: tuple[int, ...], distance: str) -> Tensor:
-    pyramids, slopes = _pyramids(a.detach(), b, hole, levels[-1] + 1), {}
+    pyramids, slopes = _pyramids(a.detach(), b, hole, levels[-1] + 1), dict[int, Tensor]()
     floors, learning = reals((0.01**2, 0.03**2, 1.0), a.dtype, a.device), a.requires_grad and torch.is_grad_enabled()
 
     def forward(a: Tensor) -> Tensor:

@@ -1,0 +1,72 @@
+"""VFID, the score of a whole data set."""
+
+import json
+
+import numpy as np
+import pytest
+import torch
+from scipy import linalg
+
+from torchmetrics_inpaint import VFID, Comparison, InputError, compare, evaluate
+
+from ..helpers import data_set, real_case, sample_case, torchrun
+from ..weights import real_i3d, small_i3d
+
+
+@pytest.fixture(scope="module")
+def weights(tmp_path_factory):
+    return small_i3d(tmp_path_factory.mktemp("i3d") / "i3d.pt")
+
+
+def clips(frames=5):
+    cases = [real_case(shot, frames, (48, 40), "copied", 0.2) for shot in ("bunny", "carphone", "bikes-1", "bikes-2")]
+    return tuple(map(torch.cat, zip(*cases, strict=True)))
+
+
+def test_it_is_the_frechet_distance_of_the_features(weights):
+    found = evaluate(*clips(), "vfid", i3d_weights=weights)
+    features = found.features["vfid"].double().numpy()
+    # All that varies lies in a few directions, where SciPy's root is exact.
+    basis = np.linalg.svd((features - features.mean(0)).reshape(8, -1), full_matrices=False)[2][:6]
+    a, b = (np.cov(features[:, side] @ basis.T, rowvar=False) for side in range(2))
+    expected = np.square(np.diff(features.mean(0), axis=0)).sum() + np.trace(a + b - 2 * linalg.sqrtm(a @ b).real)
+    assert float(found.scores["vfid"]) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_long_clip_in_pieces_has_the_features_of_the_whole(weights):
+    whole, pieces = (evaluate(*clips(37), "vfid", i3d_weights=weights, memory_budget=budget) for budget in (4, 0.0005))
+    torch.testing.assert_close(pieces.features, whole.features, rtol=1e-4, atol=1e-5)
+
+
+def test_the_class_gathers_clips_and_the_truth_scores_zero(weights):
+    (preds, target, mask), metric = clips(), VFID(i3d_weights=weights)
+    for part in (slice(1), slice(1, 4)):
+        metric.update(preds[part], target[part], mask[part])
+    expected = evaluate(preds, target, mask, "vfid", i3d_weights=weights).scores["vfid"]
+    assert float(metric.compute()) == pytest.approx(float(expected), rel=1e-3)
+    assert abs(evaluate(target, target, mask, "vfid", i3d_weights=weights).scores["vfid"]) < 1e-3 * expected
+
+
+def test_compare_stores_it_resumes_and_says_what_it_depends_on(weights, tmp_path, cli):
+    inputs, options = data_set(tmp_path), {"metrics": ["vfid", "psnr"], "i3d_weights": weights, "out": tmp_path / "out"}
+    first = compare(*inputs, **options)
+    assert first.means["blurry"]["vfid"] > 0 and "same number" in first.markdown()
+    assert compare(*inputs, **options).means == first.means == Comparison.load(tmp_path / "out" / "results.json").means
+    with pytest.raises(InputError, match=r"i3d_rgb_imagenet\.pt"):
+        compare(*inputs, metrics="propainter_table", out=tmp_path / "none")
+    assert not (tmp_path / "none").exists()
+    one_clip = inputs[2]["blurry"] / "clip0", inputs[0] / "clip0", inputs[1] / "clip0"
+    assert "Use compare" in cli.refuses("score", *one_clip, "-m", "vfid", "--i3d-weights", weights)
+
+
+def test_two_processes_give_the_value_of_one(weights, tmp_path):
+    data_set(tmp_path)
+    torchrun("tests.functional.vfid_checks", weights, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_real_weights_give_the_authors_value(data, tmp_path):
+    expected = json.loads((data / "devil" / "expected_learned.json").read_text())["vfid_three_clips_of_7"]
+    case = (clip[0].unflatten(0, (3, 7)) for clip in sample_case(data))
+    found = evaluate(*case, "vfid", i3d_weights=real_i3d(tmp_path / "i3d.pt")).scores["vfid"]
+    assert float(found) == pytest.approx(expected, rel=1e-3)
