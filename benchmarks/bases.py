@@ -10,7 +10,7 @@ from torchmetrics_inpaint.cli._console import print_table
 from torchmetrics_inpaint.ops.appearance.descriptors import BASES, basis_matrix
 
 _SIDE, _FIELDS = 256, 8
-# The paper gives no parameters for its three classes, so these correlations between neighbours are ours.
+# Voronin gives no parameters for the three classes, so these correlations between neighbours are ours.
 CORRELATIONS = (0.8, 0.9, 0.97)
 PRIORS = ((1 / 3, 1 / 3, 1 / 3), (0.5, 0.3, 0.2), (0.2, 0.3, 0.5))
 # Real additions and multiplications in one fast transform of length n, with real input.

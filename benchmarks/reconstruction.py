@@ -1,4 +1,4 @@
-"""The paper's experiment: every baseline, before and after minimisation."""
+"""MSU's experiment: every baseline, before and after minimisation."""
 
 import functools
 from collections.abc import Sequence

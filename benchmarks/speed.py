@@ -72,8 +72,8 @@ def _metric_rows(preds: Tensor, target: Tensor, mask: Tensor, repeats: int) -> l
         ("headline four / MS-SSIM on RGB", "headline", best["rgb"], 2),
         ("headline four / the same, given the clip as one batch", "headline", times["rgb batch"], 2),
         ("headline four, fast search / MS-SSIM on RGB", "fast", best["rgb"], None),
-        ("ms_dssim / MS-SSIM on luma", "ms_dssim", best["luma"], 20),
-        ("ms_dssim, from uint8 / MS-SSIM on luma", "bytes", best["luma"], 20),
+        ("ms_dssim / MS-SSIM on luma", "ms_dssim", best["luma"], 25),
+        ("ms_dssim, from uint8 / MS-SSIM on luma", "bytes", best["luma"], 25),
         ("ms_dssim, whole frame masked / MS-SSIM on luma", "whole", best["luma"], 8),
         ("MSDSSIMLoss with backward / MS-SSIM's on luma", "loss", best["backward"], 8),
     ]

@@ -52,11 +52,22 @@ def main(clip: Path | None, clips: int, frames: int) -> None:
     print_hardware()
     with tempfile.TemporaryDirectory() as name:
         _make_set(root := Path(name), clip, clips, frames)
-        few, whole = (
+        few, whole, plain = (
             in_a_process(
-                *COMMAND, "compare", at / "preds", "--truth", at / "truth", "--masks", at / "mask", "-o", at / "out"
+                *COMMAND,
+                "compare",
+                at / "preds",
+                "--truth",
+                at / "truth",
+                "--masks",
+                at / "mask",
+                "-o",
+                root / str(number),
+                flag,
             )
-            for at in (root / "few", root / "all")
+            for number, (at, flag) in enumerate(
+                [(root / "few", "--previews"), (root / "all", "--previews"), (root / "all", "--no-previews")]
+            )
         )
         # The set repeats its first few clips, so those are timed and scaled up.
         _apart(root / "few", limit=1)
@@ -66,6 +77,7 @@ def main(clip: Path | None, clips: int, frames: int) -> None:
         ("decoding alone, s", f"{decoding:.1f}"),
         ("computing alone, s", f"{computing:.1f}"),
         ("compare, with start-up and report, s", f"{whole[0]:.1f}"),
+        ("over the same without previews", f"{whole[0] / plain[0]:.2f}x"),
         ("over the larger of the two", f"{whole[0] / max(decoding, computing):.2f}x"),
         ("over their sum", f"{whole[0] / (decoding + computing):.2f}x"),
         ("cores busy", f"{whole[1] / whole[0]:.2f}"),

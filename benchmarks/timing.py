@@ -71,7 +71,7 @@ def print_ratios(title: str, rows: Sequence[Sequence[str]]) -> None:
     print(flush=True)
 
 
-def in_a_process(*arguments: object) -> tuple[float, float, float]:
+def in_a_process(*arguments: object, **environment: str) -> tuple[float, float, float]:
     """The wall seconds, CPU seconds and peak GB of ``python arguments``."""
     # Linux starts a child's peak at its parent's size, so a small process stands between.
     waiter = (
@@ -81,6 +81,8 @@ def in_a_process(*arguments: object) -> tuple[float, float, float]:
     start = time.perf_counter()
     command = [sys.executable, "-c", waiter, sys.executable, *map(str, arguments)]
     # An installed package has its bytecode, so this one may keep its own.
-    printed = subprocess.check_output(command, text=True, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})
+    printed = subprocess.check_output(
+        command, text=True, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    )
     usage = resource.struct_rusage(tuple(map(float, printed.split())))
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, _gigabytes(usage)

@@ -22,7 +22,8 @@ from .photos import photos
 
 SHIPPED = Path(torchmetrics_inpaint.__file__).parent / "data" / "blind.json"
 LABELS = "labels computed by metrics, not from human ratings; Voronin's correlation of 0.892 is not this model's"
-_SIDE, _CROPS, _LABEL_SCALE = 176, 10, 0.12
+_SIDE, _CROPS, _LABEL_SCALE = 176, 10, 0.2
+_LABEL_MIX = {"ms_dssim": 0.25, "ms_c_dssim": 0.25, "c_dssim": 0.5}
 
 
 def _crop(photo: Tensor, generator: np.random.Generator) -> Tensor:
@@ -70,14 +71,16 @@ def _faults(image: Tensor, other: Tensor, generator: np.random.Generator) -> Ite
 
 
 def _rating(filled: Tensor, image: Tensor, mask: Tensor) -> float:
-    """Half for being true and half for being plausible. DSSIM sees only luma, so a wrong tint is added."""
-    scores = evaluate(filled, image, mask, ["ms_dssim", "ms_c_dssim"], layout="CHW", search="fast").scores
+    """Mostly for being plausible at full size, where a blur shows. DSSIM sees only luma, so a tint is added."""
+    scores = evaluate(filled, image, mask, list(_LABEL_MIX), layout="CHW", search="fast").scores
     gap = F.avg_pool2d((filled.float() - image) / 255, 9, 1, 4)
     tint = float((gap - gap.mean(0))[:, mask[0]].abs().mean())
-    return 1 + 4 * math.exp(-(float(sum(scores.values())) / 2 + tint) / _LABEL_SCALE)
+    return 1 + 4 * math.exp(
+        -(sum(share * float(scores[name]) for name, share in _LABEL_MIX.items()) + tint) / _LABEL_SCALE
+    )
 
 
-def examples() -> Iterator[tuple[str, Example]]:
+def _tight_examples() -> Iterator[tuple[str, Example]]:
     generator = np.random.default_rng(0)
     for scene, photo in (stills := photos()).items():
         for number in range(_CROPS):
@@ -103,6 +106,26 @@ def examples() -> Iterator[tuple[str, Example]]:
             ]
             for method, filled in (*_fills(image, mask, generator), *spoilt):
                 yield method, Example(filled, mask, _rating(filled, image, mask), scene, image)
+
+
+def _loose_examples() -> Iterator[tuple[str, Example]]:
+    """Masks are often grown well past the object, and garbage spills past them. A fault is rated where it lies."""
+    generator = np.random.default_rng(1)
+    for scene, photo in (stills := photos()).items():
+        for _ in range(_CROPS):
+            image, share, seed = _crop(photo, generator), generator.uniform(0.02, 0.1), int(generator.integers(1 << 30))
+            shape = testsets.composite(image[None], random="shapes", share=share, seed=seed).mask[0]
+            other = _crop(stills[generator.choice([name for name in stills if name != scene])], generator)
+            mask, faults = dilate_cross(shape, int(generator.integers(5, 15))), dict(_faults(image, other, generator))
+            yield "loose", Example(image, mask, 5.0, scene, image)
+            for kind, spread in (("pasted", 0), ("garbage", int(generator.integers(25)))):
+                filled = torch.where(dilate_cross(shape, spread), faults[kind].clamp(0, 255).round().byte(), image)
+                yield "loose", Example(filled, mask, _rating(filled, image, shape), scene, image)
+
+
+def examples() -> Iterator[tuple[str, Example]]:
+    yield from _tight_examples()
+    yield from _loose_examples()
 
 
 @click.command("blind")

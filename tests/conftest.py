@@ -1,5 +1,7 @@
 import json
 import os
+import shutil
+import subprocess
 
 import pytest
 import torch
@@ -61,8 +63,6 @@ def cli():
 @pytest.fixture
 def browser():
     """A page in headless Chromium. Any script error, or request beyond the disk, fails the test."""
-    import shutil
-
     from playwright.sync_api import Error, sync_playwright
 
     with sync_playwright() as playwright:
@@ -78,3 +78,12 @@ def browser():
         yield page
         chromium.close()
     assert not problems
+
+
+@pytest.fixture(scope="session")
+def ffmpeg():
+    """The program, as a writer that shares no code with ours."""
+    if not shutil.which("ffmpeg"):
+        assert not os.environ.get("CI"), "ffmpeg is missing"
+        pytest.skip("needs ffmpeg")
+    return lambda *words: subprocess.run(["ffmpeg", "-v", "error", "-y", *map(str, words)], check=True)

@@ -78,6 +78,13 @@ def test_stored_files_still_work():
     assert screening.find_cuts(real_case()[1][0], region=STORED / "screening_model.1.json") == []
 
 
+def test_stored_files_of_version_2_still_work():
+    assert Comparison.load(STORED / "comparison.2.json").means["blurry"]["vfid"] > 0
+    rating = evaluate(*real_case(), "blind", blind_model=STORED / "blind_model.2.json").scores["blind"]
+    assert float(rating) == pytest.approx(3.000, rel=0.01)
+    assert screening.find_cuts(real_case()[1][0], region=STORED / "screening_model.2.json") == []
+
+
 def test_a_model_saved_whole_by_the_first_release_loads_in_a_fresh_process():
     python("-c", f"import torch; torch.load({str(STORED / 'model.0.1.0.pt')!r}, weights_only=False)")
 

@@ -1,7 +1,5 @@
 """Every claim of the demo's text, against its table."""
 
-import json
-
 import pytest
 import torch
 
@@ -42,5 +40,4 @@ def test_no_frame_reveals_most_of_the_background():
 def test_the_manuals_reconstruction_has_work_to_do(demo, cli, tmp_path):
     paths = (demo[0] / name / "pagoda" for name in ("smooth", "truth", "masks"))
     found = cli.json("reconstruct", *paths, "-o", tmp_path / "out", "--frames", "0:3")
-    print(json.dumps(found)[:1500])
     assert 0 < found["after"]["ms_c_dssim"] < found["before"]["ms_c_dssim"] / 2

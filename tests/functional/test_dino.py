@@ -31,7 +31,7 @@ def test_chunks_and_batches_change_nothing():
     cases = [real_case(shot, 6) for shot in ("bunny", "carphone")]
     together = scored(*map(torch.cat, zip(*cases, strict=True))).frames
     for number, case in enumerate(cases):
-        alone = scored(*case, memory_budget=0.0005).frames
+        alone = scored(*case, memory_budget=1).frames
         torch.testing.assert_close(alone, {name: together[name][number, None] for name in NAMES}, rtol=1e-3, atol=1e-5)
 
 

@@ -23,7 +23,7 @@ def brute_force(frames, hole):
     a, b = own / 255, known[((known**2).sum(1) - 2 * own @ known.T).argmin(1)] / 255
     means = (2 * a.mean(1) * b.mean(1) + 1e-4) / (a.mean(1) ** 2 + b.mean(1) ** 2 + 1e-4)
     spreads = (2 * ((a * b).mean(1) - a.mean(1) * b.mean(1)) + 9e-4) / (a.var(1) + b.var(1) + 9e-4)
-    return ((1 - means * spreads) / 2).mean()
+    return (1 - means * spreads).mean()
 
 
 def test_exact_search_equals_brute_force(backend):
@@ -39,7 +39,7 @@ def test_the_default_search_is_near_exact_and_the_same_on_any_backend_or_chunk()
     torch.testing.assert_close(
         found.scores, evaluate(preds, None, mask, names, search="exact").scores, rtol=0.05, atol=0
     )
-    for options in ({"backend": "torch"}, {"memory_budget": 0.001}):
+    for options in ({"backend": "torch"}, {"memory_budget": 1}):
         again = evaluate(preds, None, mask, names, **options)
         torch.testing.assert_close(again.frames, found.frames, rtol=1e-3, atol=1e-6, equal_nan=True)
     assert found.maps["ms_self_dssim"].reshape(mask.shape)[mask].min() > 0

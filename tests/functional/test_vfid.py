@@ -34,7 +34,7 @@ def test_it_is_the_frechet_distance_of_the_features(weights):
 
 
 def test_a_long_clip_in_pieces_has_the_features_of_the_whole(weights):
-    whole, pieces = (evaluate(*clips(37), "vfid", i3d_weights=weights, memory_budget=budget) for budget in (4, 0.0005))
+    whole, pieces = (evaluate(*clips(37), "vfid", i3d_weights=weights, memory_budget=budget) for budget in (1 << 32, 1))
     torch.testing.assert_close(pieces.features, whole.features, rtol=1e-4, atol=1e-5)
 
 

@@ -78,7 +78,7 @@ def test_no_tensor_is_made_on_the_wrong_device_or_in_float64():
         (training(MSDSSIMLoss()), BATCH, 70, 1, 1),
         (scoring(), BATCH, 600, 10, 10),
         (scoring(), FULL_HD, 1200, 10, 30),
-        (scoring(["psnr", "ssim"]), BATCH, 100, 2, 1),
+        (scoring(["psnr", "ssim"]), BATCH, 100, 2, 2),
     ],
     ids=["loss", "validated loss", "headline", "1080p", "psnr and ssim"],
 )

@@ -124,13 +124,13 @@ def test_score_writes_one_file_and_shows_the_input_where_there_is_no_truth(cli, 
 def test_a_large_report_loads_its_clips_from_beside_it(inputs, tmp_path, browser, monkeypatch):
     monkeypatch.setattr(page, "_MOST_EMBEDDED", 0)
     monkeypatch.setattr(previews, "MOST_FRAMES", 7)
-    compare(*inputs, out=tmp_path, metrics="ms_dssim", memory_budget=0.0005)
+    compare(*inputs, out=tmp_path, metrics="ms_dssim", memory_budget=1)
     visit(browser, tmp_path / "report.html")
     assert "base64" not in browser.content() and "first 7 frames" in browser.inner_text("#status")
     shutil.rmtree(tmp_path / "previews")
     browser.reload()
     browser.get_by_text("keep the folder").wait_for()
-    compare(*inputs, out=tmp_path, metrics="ms_dssim", memory_budget=0.0005)
+    compare(*inputs, out=tmp_path, metrics="ms_dssim", memory_budget=1)
     visit(browser, tmp_path / "report.html")
 
 

@@ -93,3 +93,16 @@ def test_damage_past_the_frames_asked_for_is_not_reported(cli, tmp_path):
     (folder / "00005.png").write_bytes(b"\x89PNG")
     assert cli.json("screen", folder, "--frames", 4)["frames"] == 4
     assert "00005.png" in cli.refuses("screen", folder)
+
+
+@pytest.mark.parametrize("bars, gain", [((90, 90, 0, 0), 1), ((0, 0, 50, 50), 1), ((0, 0, 0, 0), 0.25)])
+def test_black_bars_and_brightness_hide_no_cut(bars, gain):
+    video = footage.decode(footage.video_file("bikes.mp4"), size=(320, 136))
+    assert screening.find_cuts((torch.nn.functional.pad(video, bars) * gain).byte()) == list(BIKES_CUTS)
+
+
+def test_a_fade_is_at_most_one_cut():
+    video = footage.decode(footage.video_file("bikes.mp4"), 50, (320, 136), 137)
+    gain = torch.cat([torch.ones(38), torch.linspace(1, 0, 12)]).view(-1, 1, 1, 1)
+    faded = (video * gain).byte()
+    assert all(len(screening.find_cuts(clip)) <= 1 for clip in (faded, faded.flip(0)))

@@ -22,7 +22,7 @@ from .saliency_scores import saliency_in_hole, saliency_ratio
 WORDS, FOLDS = 100, 5
 _CLUSTERED_BLOCKS = 20_000
 _REACH = 3 / CONTRAST_FEATURES**0.5  # Three standard deviations.
-_SVR = {"C": 3.0, "epsilon": 0.15, "gamma": 0.3}
+_SVR = {"C": 3.0, "epsilon": 0.15, "gamma": 0.8}
 
 
 class Example(NamedTuple):
@@ -106,6 +106,10 @@ def fit_model(
     mean, scale = features.mean(0), features.std(0).clamp(min=1e-3) * CONTRAST_FEATURES**0.5
     if len(words):
         scale[:WORDS] = features[:, :WORDS].var(0).sum().sqrt().clamp(min=1e-3) * (2 if descriptor == "both" else 1)
+    if descriptor != "words":
+        scale[len(words)] = (
+            1e6  # The hole's size says nothing of the fill, and real holes are smaller than any example's.
+        )
     span = float(np.ptp(ratings)) / 4 or 1.0
     regressor = SVR(C=_SVR["C"] * span, epsilon=_SVR["epsilon"] * span, gamma=_SVR["gamma"])
     regressor.fit(((features - mean) / scale).double().clamp(-_REACH, _REACH).numpy(), ratings)
@@ -163,7 +167,7 @@ def train(
     """Learn to rate fills, with up to five folds of scenes held out in turn to measure how well.
 
     Args:
-        descriptor: ``"words"`` is the paper's histogram of 100 block spectra. ``"contrast"`` compares the hole with
+        descriptor: ``"words"`` is Voronin's histogram of 100 block spectra. ``"contrast"`` compares the hole with
             its surroundings instead, and ``"both"`` joins them.
         basis: The transform of the blocks: ``"haar"``, ``"fourier"`` or ``"walsh"``.
         labels: Where the ratings came from. It is stored in the model, and shown when the model is used.

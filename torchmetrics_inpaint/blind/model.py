@@ -53,7 +53,7 @@ class BlindModel:
 
     Attributes:
         labels: Where the ratings that it learnt from came from. Shown wherever it is used.
-        descriptor: ``"words"`` (the paper's), ``"contrast"`` or ``"both"``.
+        descriptor: ``"words"`` (Voronin's), ``"contrast"`` or ``"both"``.
         basis: ``"haar"``, ``"fourier"`` or ``"walsh"``.
     """
 

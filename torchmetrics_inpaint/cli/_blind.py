@@ -98,7 +98,7 @@ def score_blind(preds: str, mask: str, picture: Path | None, as_json: bool, over
     type=click.Choice(["both", "words", "contrast"]),
     default="both",
     show_default=True,
-    help="words is the paper's.",
+    help="words is Voronin's.",
 )
 @click.option("--basis", type=click.Choice(["haar", "fourier", "walsh"]), default="haar", show_default=True)
 @click.option("--labels", help="Where the ratings came from. Shown whenever the model is used.")

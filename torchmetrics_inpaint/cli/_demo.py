@@ -17,7 +17,8 @@ _LESSON = (
     "exemplar and smooth are real fills: one copies patches, the other is a blur. The rest are the truth, spoilt on "
     "purpose: shifted has true detail in the wrong place, flickering changes its brightness, and object_left keeps "
     "a ball.",
-    "Whole-frame SSIM gives every fill more than 0.93, even the ball, and PSNR prefers the blur to both sharp fills. "
+    "Whole-frame SSIM gives every fill more than 0.93, even the ball, and PSNR prefers the blur to exemplar and "
+    "shifted. "
     "ms_c_dssim asks whether a fill looks like the scene, and finds the blur over twice as bad as either.",
     "PSNR and SSIM rank flickering first. ms_dssim_dt finds it over ten times worse than any other, and playing the "
     "clip shows why.",
@@ -56,7 +57,9 @@ def demo(out: Path, **given: Any) -> None:
             for frame in frames:
                 write(frame)
     layout = as_layout(out / "truth", out / "masks", {name: out / name for name in fills}, None, None)
-    document = compare_with_progress(layout, ["psnr", "ssim", "headline", "ms_self_dssim"], settings, Reading(), out)
+    document = compare_with_progress(
+        layout, ["psnr", "ssim", "ms_c_dssim", "headline", "ms_self_dssim"], settings, Reading(), out
+    )
     write_text(out / "report.html", report_page(document, Shelf(out / PREVIEWS), [*_LESSON, CREDIT]))
     print_leaderboard(document)
     say(f"\n< marks the best. The hole is {document['hole_share']:.1%} of the frame.\n")

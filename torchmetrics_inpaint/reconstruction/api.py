@@ -91,7 +91,7 @@ def reconstruct(
     The best measured step is returned, so a start that cannot be improved comes back as it is.
 
     Args:
-        method: ``"voting"`` is the paper's coarse-to-fine patch voting, which lowers ``ms_c_mse`` and ``ms_c_mse_dt``
+        method: ``"voting"`` is MSU's coarse-to-fine patch voting, which lowers ``ms_c_mse`` and ``ms_c_mse_dt``
             and works in 8 bits. ``"gradient"`` runs Adam on ``losses``.
         alpha: Voting: the weight of the previous frame.
         rounds: Voting: the most rounds at a level.

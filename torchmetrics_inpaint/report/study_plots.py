@@ -69,7 +69,7 @@ def plot_fits(path: Path, fits: Document) -> None:
                 quality.plot(
                     strengths, np.array([point[key] for point in fit["sweep"]], float), "o-", markersize=3, label=label
                 )
-            quality.axhline(fit["paper_weights"], color="#5b6475", linestyle=":", label="the paper's weights")
+            quality.axhline(fit["paper_weights"], color="#5b6475", linestyle=":", label="MSU's weights")
             for level, values in enumerate(np.transpose([point["weights"] for point in fit["sweep"]])):
                 weights.plot(strengths, values, "o-", markersize=3, label=f"level {level}")
             for axis, label in ((quality, "correlation"), (weights, "weight")):

@@ -52,7 +52,7 @@ def no_overlap(results: Document, scores: Document) -> InputError:
 
 
 def _quality(name: str, values: Sequence[float | None]) -> Array:
-    """Higher is better. The patch metrics go through the paper's -log, which leaves out a perfect 0."""
+    """Higher is better. The patch metrics go through MSU's -log, which leaves out a perfect 0."""
     numbers = np.array(values, float)
     if METRICS[name].weights:
         return np.asarray(-np.log(np.where(numbers > 0, numbers, np.nan)))

@@ -19,7 +19,7 @@ def case():
 
 def test_maps_chunks_threads_and_the_place_in_a_batch_change_no_score(case):
     expected = evaluate(*case, NAMES, search="fast").frames
-    for options in ({"maps": True}, {"memory_budget": 0.003}):
+    for options in ({"maps": True}, {"memory_budget": 1}):
         found = evaluate(*case, NAMES, search="fast", **options).frames
         torch.testing.assert_close(found, expected, rtol=1e-5, atol=0, equal_nan=True)
     threads = torch.get_num_threads()

@@ -1,0 +1,66 @@
+"""A data set's layout, and which frames show the same moment."""
+
+import shutil
+
+import pytest
+
+from torchmetrics_inpaint import compare, evaluate
+from torchmetrics_inpaint.io import write_video
+
+from ..helpers import real_case, save_case, save_frames
+
+CASE = real_case(frames=6, size=(76, 52))
+PREDS, TRUTH, MASK = (clip[0] for clip in CASE)
+
+
+def right(frames=slice(None), box=(slice(None), slice(None))):
+    clips = (clip[:, frames, :, *box] for clip in CASE)
+    return pytest.approx(float(evaluate(*clips, "psnr_hole").scores["psnr_hole"]), abs=1e-3)
+
+
+def compared(truth, masks, results, **options):
+    comparison = compare(truth, masks, {"ours": results}, metrics="psnr_hole", **options)
+    assert not comparison.failures
+    return comparison.document["clips"], comparison.means["ours"]["psnr_hole"]
+
+
+def test_masks_beside_their_clips_and_any_word_in_a_name(cli, tmp_path):
+    names = ["bear", "gt_racing", "man_in_mask"]
+    for name in names:
+        for folder, clip in ((f"in/{name}", TRUTH), (f"in/{name}_mask", MASK), (f"out/{name}", PREDS)):
+            save_frames(tmp_path / folder, clip)
+    assert compared(tmp_path / "in", tmp_path / "in", tmp_path / "out") == (names, right())
+    command = "compare", tmp_path / "out", "--truth", tmp_path / "in", "--masks", tmp_path / "in", "-o", tmp_path / "o"
+    assert cli.json(*command, "--dry-run")["rows"][2][2].endswith("man_in_mask_mask") and not (tmp_path / "o").exists()
+    shutil.rmtree(tmp_path / "out" / "bear")
+    assert cli.run(*command, "-m", "psnr").exit_code == 1
+
+
+def test_images_with_numbered_masks(tmp_path):
+    save_frames(tmp_path / "in", TRUTH, "photo{}.png")
+    for folder, clip in (("in", MASK), ("out", PREDS)):
+        save_frames(tmp_path / folder, clip, "photo{}_mask001.png")
+    clips, score = compared(tmp_path / "in", tmp_path / "in", tmp_path / "out", pictures="images")
+    assert len(clips) == 6 and score == right()
+
+
+def test_one_clips_frames_are_one_clip_unless_told_otherwise(tmp_path):
+    preds, truth, mask = save_case(tmp_path, CASE)
+    assert [len(compared(truth, mask, preds, pictures=kind)[0]) for kind in (None, "images")] == [1, 6]
+
+
+def test_a_lower_frame_rate_is_named_and_paired_by_time(cli, tmp_path):
+    for name, clip, rate in (("p", PREDS[::3], 8), ("t", TRUTH, 24), ("m", MASK, 24)):
+        write_video(tmp_path / f"{name}.mkv", clip, rate=rate)
+    command = "score", *(tmp_path / f"{name}.mkv" for name in "ptm"), "-m", "psnr_hole"
+    for policy in ((), ("--frames", "shortest")):
+        assert "--frames time" in cli.refuses(*command, *policy)
+    for policy in ("time", "::3"):
+        assert cli.json(*command, "--frames", policy)["scores"]["psnr_hole"] == right(slice(None, None, 3))
+
+
+def test_a_result_cropped_to_a_multiple_of_eight(cli, tmp_path):
+    paths = save_case(tmp_path, (CASE[0][..., :48, :72], *CASE[1:]))
+    assert "--crop" in cli.refuses("score", *paths)
+    found = cli.json("score", *paths, "-m", "psnr_hole", "--crop", "auto")["scores"]["psnr_hole"]
+    assert found == right(box=(slice(48), slice(72)))
