@@ -1,4 +1,4 @@
-"""Agreement with people, on Erofeev and Vatolin's "Image inpainting: humans vs. AI"."""
+"""Agreement with people, on Erofeev's "Image inpainting: humans vs. AI"."""
 
 import itertools
 from collections import defaultdict

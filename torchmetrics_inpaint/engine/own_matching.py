@@ -76,8 +76,9 @@ def nearest_known(chunk: Chunk, known: Known, level: int, dense: bool) -> tuple[
     field, usable = with_any_free(
         _matches(chunk, known, level, dense).field, known.barred[level], chunk.job.preds.source.shape[1]
     )
-    kept = usable.nonzero()[:, 0]
-    return searched_points(chunk, level, dense=dense)[kept], field[kept]
+    points = searched_points(chunk, level, dense=dense)
+    kept = usable[points // (chunk.length * chunk.hole(level)[0].numel())].nonzero()[:, 0]
+    return points[kept], field[kept]
 
 
 def own_motion(chunk: Chunk, level: int, reach: int) -> tuple[Tensor, Tensor]:

@@ -16,7 +16,7 @@ def spoilt(pixels: Tensor, hole: Tensor) -> Tensor:
 
 
 def with_any_free(field: Tensor, barred: Tensor, length: int) -> tuple[Tensor, Tensor]:
-    """Give a point that met no free patch its clip's first. Also returns which points' clips have any."""
+    """Give a point that met no free patch its clip's first. Also returns which clips have any."""
     clip, (bar, first) = field[:, 0].long() // length, barred.view(torch.uint8).view(len(barred) // length, -1).min(1)
     places = unravel(first[clip] + clip * (length * barred[0].numel()), *barred.shape[1:]).int()
-    return torch.cat([torch.where(field[:, 3:] >= UNMATCHED, places, field[:, :3]), field[:, 3:]], 1), bar[clip] == 0
+    return torch.cat([torch.where(field[:, 3:] >= UNMATCHED, places, field[:, :3]), field[:, 3:]], 1), bar == 0
