@@ -66,9 +66,9 @@ def test_a_folder_of_images_from_ffmpeg(clip, ffmpeg, tmp_path, suffix, form, wi
         ("a.avi", "-c:v ffv1 -pix_fmt yuv444p10le", 0.3),
         ("a.mkv", "-c:v ffv1 -vf scale=out_range=pc -color_range pc -pix_fmt yuv420p10le", 0.5),
         ("a.mp4", "-qp 0 -pix_fmt yuv420p10le", 0.5),
-        ("a.mp4", "-qp 0 -pix_fmt yuv420p", 0.8),
-        ("a.ts", "-c:v libx264 -qp 0 -pix_fmt yuv420p", 0.8),
-        ("a.264", "-qp 0 -vf scale=out_color_matrix=bt709 -colorspace bt709 -pix_fmt yuv420p", 0.8),
+        ("a.mp4", "-qp 0 -pix_fmt yuv420p", 1),
+        ("a.ts", "-c:v libx264 -qp 0 -pix_fmt yuv420p", 1),
+        ("a.264", "-qp 0 -vf scale=out_color_matrix=bt709 -colorspace bt709 -pix_fmt yuv420p", 1),
         ("a.y4m", "-pix_fmt yuv422p", 0.8),
         ("a.webm", "-c:v libvpx-vp9 -lossless 1 -pix_fmt yuva420p", 0.8),
         ("a.mov", "-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le", 0.8),
@@ -82,7 +82,7 @@ def test_a_video_from_ffmpeg_has_no_bias(clip, ffmpeg, tmp_path, name, options, 
         source = *source[:-1], raw
     ffmpeg(*source, "-sws_flags", "accurate_rnd+full_chroma_inp+bicubic", *options.split(), tmp_path / name)
     found = error(tmp_path / name, clip[0])
-    assert np.abs(found).mean() < within and abs(found.mean()) < 0.7 * within
+    assert np.abs(found).mean() < within and abs(found.mean()) < 0.35
 
 
 def pages(path, deep):

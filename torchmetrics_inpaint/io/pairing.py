@@ -88,12 +88,12 @@ def _by_time(clips: Mapping[str, Clip]) -> dict[str, Sequence[int]]:
         }
     chosen: dict[str, Sequence[int]] = {}
     for role, own in marks.items():
-        slack = statistics.median_low(b - a for a, b in itertools.pairwise(own)) * Fraction(51, 100) if timed else 0
-        chosen[role] = nearest = [
-            min(bisect.bisect_left(own, Fraction(mark - slack * Fraction(50, 51))), len(own) - 1)
-            for mark in marks[sparse]
-        ]
-        if missing := [mark for mark, at in zip(marks[sparse], nearest, strict=True) if abs(own[at] - mark) > slack]:
+        gap = statistics.median_low(Fraction(b - a) for a, b in itertools.pairwise(own)) if timed else Fraction(0)
+        slack = gap * Fraction(51, 100)
+        chosen[role] = nearest = [min(bisect.bisect_left(own, mark - gap / 2), len(own) - 1) for mark in marks[sparse]]
+        if missing := [
+            mark for mark, at in zip(marks[sparse], nearest, strict=True) if abs(Fraction(own[at] - mark)) > slack
+        ]:
             moment = f"at {float(missing[0]):.3g} s" if timed else f"numbered {missing[0]}"
             raise InputError(f"{clips[role].source.name} has no frame {moment}, as {clips[sparse].source.name} has.")
     return chosen
