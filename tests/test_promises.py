@@ -1,8 +1,11 @@
 """Programs and files made with a release keep working."""
 
 import inspect
+import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import click
@@ -15,7 +18,7 @@ from torchmetrics_inpaint.cli import main
 from torchmetrics_inpaint.formats import VERSIONS, read_document
 from torchmetrics_inpaint.functional.options import Options
 
-from .helpers import ROOT, data_set, python, real_case
+from .helpers import ROOT, data_set, encode, python, real_case
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored"
@@ -112,3 +115,14 @@ def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     exec("\n".join(blocks), names := {})
     assert "comparison" in names or names["preds"].grad.any()
+
+
+@pytest.mark.slow
+def test_the_walk_in_the_manual_ends_in_a_table(tmp_path):
+    for name, shot in (("beach", "bunny"), ("street", "bikes-2")):
+        encode(tmp_path / f"{name}.mp4", real_case(shot, 26, (96, 64))[1][0])
+    script = "\n".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "walk.md").read_text(), re.DOTALL))
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    comparison = Comparison.load(tmp_path / "tables" / "results.json")
+    assert comparison.document["clips"] == ["beach", "street"] and comparison.means["motion"]["ms_dssim"] > 0

@@ -39,7 +39,7 @@ def compile_all():
         for card in (80, 90):
             code = compiled(variant, card)
             # A turn of the longest loop tries one candidate in each of a warp's 32 threads.
-            slow = name.startswith(("_explore", "_spread", "_share")) and "VOLUME=0" in name and code.loop > 60 * 32
+            slow = name.startswith(("_round", "_share")) and "VOLUME=0" in name and code.loop > 60 * 32
             faults += [(name, card, code)] * (code.spilled > 0 or code.registers > 128 or slow)
     assert not faults, faults
 

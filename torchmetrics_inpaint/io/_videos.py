@@ -15,6 +15,7 @@ from ..errors import InputError
 from ._colour import Converter, describe_colour
 from ._containers import is_truncated
 from ._kinds import HEAD
+from .ahead import ahead
 from .source import Picture, Source, Unsupported, check_size
 
 # Demuxers that follow references to other files or hosts, or that show text as video, are not among these.
@@ -153,8 +154,9 @@ def video_source(path: Path, colour: str | None, quick: bool) -> Source:
 
     def pictures() -> Generator[Picture, None, None]:
         convert = Converter(path, colour, quick)
-        with open_container(path) as container:
-            for number, frame in enumerate(decode(container, path)):
+        # Converting without bias costs about as much as decoding, so the two run side by side.
+        with open_container(path) as container, contextlib.closing(ahead(decode(container, path), 4)) as frames:
+            for number, frame in enumerate(frames):
                 values, time = convert(frame), None if raw or frame.pts is None or not tick else frame.pts * tick
                 source.aspect = 1 / aspect if aspect and convert.is_sideways else aspect
                 yield Picture(values, f"{path}, frame {number}", lossy, time=time)
