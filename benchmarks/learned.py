@@ -76,7 +76,7 @@ def main(sizes: list[str], frames: int, model: str) -> None:
         rows = [ratio_row("the two ms_self scores / the headline four", ours, theirs, count, 1)]
         rows.append(_lpips_row(_case(8 if size == "small" else 2, _SIZES[size]), 1 if size == "small" else 2))
         print_ratios("{}x{}, per frame".format(*_SIZES[size]), rows)
-        score(1, tokens + crops)
+        score(2, tokens + crops)
         passes = [
             (f"{', '.join(names)}; {count} frames", *_over_passes(functools.partial(score, count, names)))
             for names, count in ((tokens, frames), (crops, 4))

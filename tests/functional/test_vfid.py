@@ -59,6 +59,7 @@ def test_compare_stores_it_resumes_and_says_what_it_depends_on(weights, tmp_path
     assert "Use compare" in cli.refuses("score", *one_clip, "-m", "vfid", "--i3d-weights", weights)
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_value_of_one(weights, tmp_path):
     data_set(tmp_path)
     torchrun("tests.functional.vfid_checks", weights, tmp_path)

@@ -12,7 +12,7 @@ from .pictures import HEAT_STOPS
 from .previews import Shelf, reel_key
 from .tables import ARROWS, caption, lead_is_real, number
 
-_NOTES_SHOWN, _MOST_EMBEDDED = 50, 24 << 20
+_NOTES_SHOWN, _MOST_EMBEDDED = 50, 12 << 20
 
 
 def render(template: str, **values: Any) -> str:
